@@ -1,0 +1,1 @@
+"""What every floor needs: errors, notices, levels, limits and safe files. No statistics."""

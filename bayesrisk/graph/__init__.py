@@ -1,0 +1,1 @@
+"""PyTensor Ops, log-density graphs and their compilation."""

@@ -1,0 +1,1 @@
+"""MAP, Laplace and NUTS for any log-density."""

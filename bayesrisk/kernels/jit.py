@@ -1,0 +1,69 @@
+"""The decorators that turn a function into a cached numba kernel.
+
+numba's own cache misses edits to a callee in another file, raises on a damaged entry or a read-only
+install, and races between processes. These decorators use ``kernels.cache`` instead.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+
+from bayesrisk.kernels import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and keep the result. Division by zero gives inf or NaN, as in NumPy."""
+    return _compile(function, fastmath=_REORDER)
+
+
+def strict_kernel(function: Function) -> Function:
+    """A kernel whose arithmetic runs exactly as written, for code that depends on rounding or ties."""
+    return _compile(function, fastmath=False)
+
+
+def inlined(function: Function) -> Function:
+    """A small function for use inside kernels only. It is never reordered, and never stops vectorisation."""
+    return _compile(function, fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
+
+
+def start_runtime() -> None:
+    """Make numba's allocator and C helpers visible to stored code, without loading the compiler."""
+    rtsys.initialize(cpu_target.target_context)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    compiled._cache = _KernelCache(function)
+    return compiled
+
+
+class _KernelCache(NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _path(self, signature: Any) -> Path:
+        arguments = getattr(signature, "args", signature)
+        return cache.entry_path(self._function.__module__, self._function.__name__, *map(str, arguments))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (stored := cache.load(self._path(sig))) is not None:
+            with suppress(Exception):
+                start_runtime()
+                return CompileResult._rebuild(target_context, *stored)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        if not data.library.has_dynamic_globals:
+            cache.store(self._path(sig), data._reduce())
