@@ -9,6 +9,7 @@ from bayesrisk.data.frames import is_constant
 
 EDGE = 20  # the fewest rows from which a variance or a correlation is estimated
 SINGULAR = 1e-13  # ratio of variances below which a covariance matrix cannot be inverted
+_COLLINEAR = 1e-8  # smallest eigenvalue of a usable correlation matrix
 
 
 class Degenerate(Exception):
@@ -80,4 +81,7 @@ def unit_series(values: Floats) -> Floats:
         raise Degenerate(f"column {constant[0] + 1} is constant")
     series -= series.mean(axis=1, keepdims=True)
     series /= np.abs(series).max(axis=1, keepdims=True)
-    return series / series.std(axis=1, keepdims=True)
+    series /= series.std(axis=1, keepdims=True)
+    if np.linalg.eigvalsh(series @ series.T)[0] < _COLLINEAR * series.shape[1]:
+        raise Degenerate("some columns are almost collinear")
+    return series

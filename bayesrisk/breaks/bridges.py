@@ -14,7 +14,7 @@ _OVERSHOOT = 0.5826
 
 
 def null_draws(pairs: int, rows: float = np.inf) -> Floats:
-    """Sorted draws of ``max_k ||B(k / rows)||_1`` for ``pairs`` independent bridges (Wied's limit by default).
+    """Sorted draws of ``max_k ||B(k / rows)||_1`` for ``pairs`` bridges; by default, Wied's limit.
 
     The norm moves locally like a Brownian motion of variance ``pairs``, so one coarse simulation serves
     every sample length after a shift of ``0.5826 sqrt(pairs) (1 / sqrt(grid) - 1 / sqrt(rows))``.

@@ -15,6 +15,7 @@ from bayesrisk.core.limits import checked_seed, whole_number
 TESTS: dict[str, type[BreakTest]] = {"wied": WiedTest, "duan-wied": DuanWiedTest}
 MAX_BREAK_ASSETS = 40
 MAX_PRODUCTS = 20_000_000  # rows x pairs
+_DATING_PASSES = 5  # dates can cycle, so the passes are capped
 
 
 def default_min_segment(assets: int) -> int:
@@ -46,10 +47,12 @@ class Search:
         require_choice("test", test, TESTS)
         if not isinstance(size, Real) or not 0.001 <= size <= 0.5:
             raise InputError(f"size must be a probability from 0.001 to 0.5, such as 0.05, not {size!r}.")
-        self._values = _finite_table(values)
-        self.rows = len(self._values)
-        self.min_segment = checked_min_segment(*self._values.shape, min_segment)
-        self.size, self._kind, self._seed = float(size), TESTS[test], checked_seed(seed)
+        self._values: Floats = _finite_table(values)
+        self.rows: int = len(self._values)
+        self.min_segment: int = checked_min_segment(*self._values.shape, min_segment)
+        self.size: float = float(size)
+        self._kind: type[BreakTest] = TESTS[test]
+        self._seed: int = checked_seed(seed)
         self.skipped: dict[tuple[int, int], str] = {}
         self._tests: dict[tuple[int, int], BreakTest] = {}
         whole = self.test(0, self.rows)
@@ -58,7 +61,7 @@ class Search:
                 f"The correlations cannot be tested for a break: {self.skipped[0, self.rows]}. "
                 "Drop the column at fault, or check the prices."
             )
-        self.whole = whole
+        self.whole: BreakTest = whole
 
     def test(self, start: int, end: int) -> BreakTest | None:
         """The test of ``values[start:end]``; None if they are too few to split, or ``skipped`` says why."""
@@ -96,10 +99,8 @@ class Search:
     def _refine(self, bounds: list[int]) -> dict[int, BreakTest]:
         """Date each break again between its neighbours; drop the weakest that fails there, and repeat."""
         while True:
+            self._redate(bounds)
             inner = range(1, len(bounds) - 1)
-            for k in inner:
-                if test := self.test(bounds[k - 1], bounds[k + 1]):
-                    bounds[k] = bounds[k - 1] + test.locate(self.min_segment)
             tests = {bounds[k]: self.test(bounds[k - 1], bounds[k + 1]) for k in inner}
             level = self._level(len(inner))
             held = {row: test for row, test in tests.items() if test and test.rejects(level)}
@@ -107,6 +108,16 @@ class Search:
             if not failed:
                 return held
             bounds.remove(min(failed, key=failed.__getitem__))
+
+    def _redate(self, bounds: list[int]) -> None:
+        # A misplaced break leaves foreign rows beside it, which pass for a second break until it is moved.
+        for _ in range(_DATING_PASSES):
+            before = bounds.copy()
+            for k in range(1, len(bounds) - 1):
+                if test := self.test(bounds[k - 1], bounds[k + 1]):
+                    bounds[k] = bounds[k - 1] + test.locate(self.min_segment)
+            if bounds == before:
+                return
 
 
 def checked_min_segment(rows: int, assets: int, min_segment: int | None) -> int:

@@ -16,10 +16,15 @@ def sum_rows(table: Floats, picks: Ints, out: Floats) -> None:
         total = out[b]
         for c in range(table.shape[1]):
             total[c] = 0.0
-        for k in range(picks.shape[1]):
-            row = table[picks[b, k]]
+        at = picks[b]
+        whole = len(at) - len(at) % 4
+        for k in range(0, whole, 4):  # rows are short, so four at a time saves most of the loop's overhead
+            first, second, third, fourth = table[at[k]], table[at[k + 1]], table[at[k + 2]], table[at[k + 3]]
             for c in range(table.shape[1]):
-                total[c] += row[c]
+                total[c] += first[c] + second[c] + third[c] + fourth[c]
+        for k in range(whole, len(at)):
+            for c in range(table.shape[1]):
+                total[c] += table[at[k], c]
 
 
 @kernel
@@ -42,8 +47,8 @@ def correlations_from_sums(sums: Floats, counts: Floats, assets: int, out: Float
 
 
 @kernel
-def variance_break(series: Floats, edge: int) -> int:
-    """The j in [edge, T - edge] that maximises ``j |var(x[:j]) - var(x)|``; 0 if every j leaves a stale side."""
+def _variance_break(series: Floats, edge: int, shares: Floats) -> int:
+    """The j in [edge, T - edge] that maximises ``j |var(x[:j]) - var(x)|``; 0 if a side is always stale."""
     rows = len(series)
     total = squares = 0.0
     for t in range(rows):
@@ -55,7 +60,7 @@ def variance_break(series: Floats, edge: int) -> int:
     for j in range(1, rows - edge + 1):
         head += series[j - 1]
         head_squares += series[j - 1] * series[j - 1]
-        before = head_squares - head * head / j
+        before = head_squares - head * head * shares[j]
         gap = abs(before - j * variance)
         if gap > best and j >= edge:
             after = squares - head_squares - (total - head) ** 2 / (rows - j)
@@ -87,8 +92,11 @@ def standardise_regimes(series: Floats, edge: int, means: Floats, scales: Floats
 
     ``means`` and ``scales`` receive what was removed at each date. A constant series becomes NaN.
     """
+    shares = np.zeros(series.shape[1] + 1)  # 1 / j, once for all series
+    for j in range(1, len(shares)):
+        shares[j] = 1.0 / j
     for i in range(series.shape[0]):
-        split = variance_break(series[i], edge)
+        split = _variance_break(series[i], edge, shares)
         if split > 0:
             _standardise(series[i, :split], means[i, :split], scales[i, :split])
         _standardise(series[i, split:], means[i, split:], scales[i, split:])
