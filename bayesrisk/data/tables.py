@@ -1,0 +1,226 @@
+"""Tables other than returns, through the same reader: forecasts and portfolio weights."""
+
+import os
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import InputError, listing, notify
+from bayesrisk.core.files import PathLike
+from bayesrisk.data.frames import date_text
+from bayesrisk.data.numbers import decimal_mark, looks_numeric, parse_numbers
+from bayesrisk.data.parsing import Table, parse_table
+from bayesrisk.data.series import stem
+from bayesrisk.data.sources import open_sources
+
+_LABELS = r"(?i)ticker|symbol|asset|security|stock|instrument|name|column|code|id|isin|permno"
+_TEXT = rf"{_LABELS}|model|label|status|note"
+# In order of preference; a number of shares is not a weight.
+_AMOUNTS = (
+    r"weights?|wt|w|gewicht|poids|peso|allocation",
+    r"(market ?)?value|mv|amount|exposure|position|notional",
+)
+_COUNTS = r"(?i)shares|quantity|qty|units"
+
+Weights = pd.Series | pd.DataFrame | Floats
+
+
+def read_table(
+    path: PathLike, *, dayfirst: bool | None = None, decimal: str | None = None, encoding: str | None = None
+) -> pd.DataFrame:
+    """Any table, in file order: dates in a first column "date", numbers as floats, the rest as text.
+
+    A cell "1%" is 0.01. Dates may repeat. Floats come back exactly as they were written. An empty cell is
+    NaN among numbers and "" among text. Lines that were skipped are named in ``frame.attrs["notes"]``.
+    """
+    table = _one_table(path, dayfirst, decimal, encoding)
+    text = table.is_text()
+    data: dict[str, object] = {} if table.dates is None else {"date": table.dates}
+    for column, heading in enumerate(table.names):
+        if not heading and not text[column] and np.isnan(table.values[:, column]).all():
+            continue
+        name = heading or f"column{column + 1}"
+        if name in data:
+            raise InputError(f"{table.name} has two columns named '{name}'. Rename or drop one.")
+        if text[column] or re.fullmatch(_TEXT, name):
+            data[name] = pd.array(table.text(column), dtype="str")
+        else:
+            table.require_numbers([column])
+            data[name] = table.values[:, column]
+    frame = pd.DataFrame(data)
+    frame.attrs["notes"] = [f"{table.name}: {note}" for note in table.notes]
+    return frame
+
+
+def _one_table(path: PathLike, dayfirst: bool | None, decimal: str | None, encoding: str | None) -> Table:
+    sources = open_sources(path, encoding)
+    if len(sources) > 1:
+        raise InputError(
+            f"{path} holds several files ({listing(s.name for s in sources)}). Give one of them."
+        )
+    return parse_table(sources[0], dayfirst, decimal)
+
+
+def read_weights(
+    path_or_text: PathLike,
+    *,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Weights:
+    """Portfolio weights or money amounts, exactly as given: never renormalised. "60%" is 0.6.
+
+    Gives a Series by name for ``name,weight`` rows, a one-row table or "AAPL=0.6,IBM=0.4"; an array for
+    bare numbers such as "0.6,0.4"; and a DataFrame by date for a dated table, wide or long. In a long
+    table, an asset that a date does not list is not held from that date.
+    """
+    if isinstance(path_or_text, str) and not os.path.exists(path_or_text) and _is_inline(path_or_text):
+        return _inline(path_or_text, decimal)
+    table = _one_table(path_or_text, dayfirst, decimal, encoding)
+    text = table.is_text()
+    named = [column for column, name in enumerate(table.names) if re.fullmatch(_LABELS, name)]
+    named.sort(key=lambda column: _LABELS[4:].split("|").index(table.names[column].lower()))
+    labels = (
+        named if len(table.names) > 1 and (len(table.rows) > 1 or text.any() or len(table.names) == 2) else []
+    )
+    labels = labels or np.flatnonzero(text).tolist()
+    numeric = [
+        column
+        for column, name in enumerate(table.names)
+        if not text[column] and column not in labels and (name or not np.isnan(table.values[:, column]).all())
+    ]
+    if not numeric:
+        table.require_numbers([len(table.names) - 1])
+        raise InputError(f"{table.name} has no column of weights. Write rows of name,weight.")
+    if labels:
+        return _by_row(table, labels[0], _amount_column(table, numeric))
+    values = _amounts(table, numeric)
+    names = [table.names[column] for column in numeric]
+    if table.dates is None and (len(numeric) == 1 and (len(values) > 1 or not names[0]) or not any(names)):
+        if min(values.shape) == 1:
+            return values.ravel()
+    elif table.dates is not None or len(values) == 1:
+        if not all(names):
+            raise InputError(f"{table.name} needs an asset's name above each column of weights.")
+        _require_distinct(table.name, names)
+        if table.dates is None:
+            return pd.Series(values[0], index=names, name="weight")
+        _require_distinct(table.name, [date_text(date) for date in table.dates])
+        return pd.DataFrame(values, index=table.dates, columns=names).sort_index()
+    raise InputError(
+        f"{table.name} has several rows of weights but neither dates nor names. Add a date column, or head the "
+        "column of names 'ticker'."
+    )
+
+
+def _amount_column(table: Table, numeric: list[int]) -> int:
+    for pattern in _AMOUNTS:
+        for column in numeric:
+            if re.fullmatch(rf"(?i)({pattern})(\W.*)?", table.names[column].replace("_", " ")):
+                return column
+    names = [table.names[column] for column in numeric]
+    if len(numeric) > 1 or re.fullmatch(_COUNTS, names[0]):
+        raise InputError(
+            f"{table.name} has no column of weights or money amounts among {listing(names)}. Head the one that "
+            "holds them 'weight' or 'value'; numbers of shares must first be multiplied by prices."
+        )
+    return numeric[0]
+
+
+def _amounts(table: Table, columns: list[int]) -> Floats:
+    table.require_numbers(columns)
+    values = table.values[:, columns]
+    if np.isnan(values).any():
+        row, place = np.argwhere(np.isnan(values))[0]
+        raise InputError(
+            f"{table.name}, line {table.rows[row] + 1}: column '{table.names[columns[place]] or place + 1}' has no "
+            "weight. Write 0 for an asset that is not held."
+        )
+    in_percent = [
+        bool(re.search(r"(?i)%|\b(percent|pct)\b", table.names[c].replace("_", " "))) for c in columns
+    ]
+    bare = np.array(in_percent) & ~table.percent[:, columns].any(axis=0)
+    if bare.any():
+        notify(f"{table.name}: the weights are headed as percent, so they were divided by 100.")
+    return values / np.where(bare, 100, 1)
+
+
+def _by_row(table: Table, label: int, column: int) -> pd.Series | pd.DataFrame:
+    names, values = table.text(label), _amounts(table, [column])[:, 0]
+    if table.dates is None and len(names) > 1 and re.fullmatch(r"(?i)(grand )?total:?|sum|summe|", names[-1]):
+        if np.isclose(values[-1], values[:-1].sum(), rtol=1e-3, atol=1e-9):
+            notify(f"{table.name}: the last row is the total of the others, and was left out.")
+            names, values = names[:-1], values[:-1]
+    if (names == "").any():
+        raise InputError(
+            f"{table.name}, line {table.rows[np.argmax(names == '')] + 1}: a weight has no name."
+        )
+    if table.dates is None:
+        _require_distinct(table.name, list(names))
+        return pd.Series(values, index=list(names), name="weight")
+    pairs = pd.MultiIndex.from_arrays([table.dates, names])
+    if pairs.has_duplicates:
+        date, name = pairs[pairs.duplicated()][0]
+        raise InputError(f"{table.name} gives '{name}' twice on {date_text(date)}. Keep one weight.")
+    return pd.Series(values, index=pairs).unstack(fill_value=0.0)[list(dict.fromkeys(names))].sort_index()
+
+
+def _require_distinct(source: str, names: list[str]) -> None:
+    index = pd.Index(names)
+    if index.has_duplicates:
+        raise InputError(f"{source} gives '{index[index.duplicated()][0]}' twice. Keep one weight for it.")
+
+
+def _is_inline(text: str) -> bool:
+    if stem(text) != text:
+        return False
+    return (
+        bool(re.search(r"[=:]\s*\W{0,3}\d", text))
+        or "=" in text
+        or looks_numeric(re.split(r"[,;\s]+", text.strip(" []"))[0])
+    )
+
+
+def _inline(text: str, decimal: str | None) -> pd.Series | Floats:
+    import pyarrow as pa
+
+    text = text.strip(" []{},;")
+    names: list[str] = []
+    if mark := next((mark for mark in "=:" if mark in text), None):
+        # A comma starts a new pair only before a name, so "A=$1,200,000" and "A=0,6" stay whole.
+        pairs: list[str] = []
+        for piece in re.split(r"(?=[,;])|(?<=[\d%]) (?=[^\s,;]+?[=:])", text):
+            if pairs and mark not in piece and piece[0:1] == "," and piece[1:2].isdigit():
+                pairs[-1] += piece
+            else:
+                pairs.append(piece.lstrip(",; "))
+        for pair in pairs:
+            if not pair.rpartition(mark)[0].strip():
+                raise InputError(
+                    f"The weight '{pair}' is not written as NAME=WEIGHT, as in AAPL=0.6,IBM=0.4."
+                )
+        names = [pair.rpartition(mark)[0].strip(" \"'") for pair in pairs]
+        cells = [pair.rpartition(mark)[2].strip() for pair in pairs]
+        _require_distinct("The list of weights", names)
+    else:
+        separator = (
+            ";" if ";" in text else r",(?=\s*[-(]?[$€£¥])" if re.search("[$€£¥]", text) else r",?\s+|,"
+        )
+        cells = [cell.strip() for cell in re.split(separator, text)]
+        if any(re.match(r"0\d\d", cell) for cell in cells):
+            raise InputError(
+                f"The commas in '{text}' could part weights or thousands. Part the weights with ';'."
+            )
+    numbers = parse_numbers(
+        pa.array([cell.encode(errors="replace").decode() for cell in cells], pa.large_string()),
+        "The list of weights",
+        decimal_mark(decimal),
+    )
+    if np.isnan(numbers.values).any():
+        raise InputError(
+            f"The weight '{cells[np.isnan(numbers.values).argmax()]}' is not a number. Write AAPL=0.6,IBM=0.4 or "
+            "0.6,0.4, or give a file."
+        )
+    return pd.Series(numbers.values, index=names, name="weight") if names else numbers.values
