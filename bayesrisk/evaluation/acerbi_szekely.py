@@ -38,8 +38,8 @@ def z1(
 ) -> BacktestResult:
     """The depth of violations: ``Z1 = 1 + mean(r / es)`` over violation days (Acerbi and Székely 2014).
 
-    It takes VaR to be right. ``tails`` gives the shape of the loss beyond VaR: a DataFrame of return quantiles
-    with a row per day and a column per tail probability, or ``"normal"``, ``"t(5)"`` or ``"exponential"``.
+    It takes VaR to be right. ``tails`` gives the shape of the loss beyond VaR: a DataFrame of return
+    quantiles (day x tail probability), or ``"normal"``, ``"t(5)"`` or ``"exponential"``.
     The shape is scaled to each day's ``es - var``. Without it there is a statistic but no p-value.
     """
     return _test("z1", returns, var, es, alpha, tails, paths, seed)

@@ -27,9 +27,10 @@ def same_returns(rows: pd.DataFrame, alpha: float, notes: Notes) -> bool:
     by_date = rows.groupby("date")["return"]
     differs = by_date.max() - by_date.min() > 0.01 * rows["return"].abs().mean()  # allows for rounding
     if differs.any():
+        dates = counted(int(differs.sum()), "date")
         notes.doubt(
-            f"At {percent(alpha)} the models have different returns on {counted(int(differs.sum()), 'date')}, "
-            f"first {date_text(differs.idxmax())}, so they are tested one by one but not compared."
+            f"At {percent(alpha)} the models have different returns on {dates}, first "
+            f"{date_text(differs.idxmax())}, so they are tested one by one but not compared."
         )
     return not differs.any()
 

@@ -95,7 +95,7 @@ def mcs_pvalues(
 def resampled_errors(centred: Floats, reps: int, block: int, seed: int, bootstrap: str) -> Floats:
     """Resampled means of columns that sum to zero, as models x resamples."""
     days = len(centred)
-    rows = np.ascontiguousarray(centred if block == 1 else np.cumsum(centred, axis=0) - centred) / days
+    rows = np.asfortranarray(centred if block == 1 else np.cumsum(centred, axis=0) - centred) / days
     errors = np.empty((reps, centred.shape[1]))
     scratch = np.empty((max(4, _CHUNK_CELLS // days), days))
     state = stream(seed, 1)

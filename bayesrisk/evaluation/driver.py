@@ -15,10 +15,10 @@ from bayesrisk.evaluation import comparison
 from bayesrisk.evaluation.confidence_set import BOOTSTRAPS, checked_size
 from bayesrisk.evaluation.coverage import BASEL_DAYS, zone
 from bayesrisk.evaluation.inputs import checked_draws, counted
-from bayesrisk.evaluation.judgement import judge
+from bayesrisk.evaluation.judgement import FEWEST_DRAWS, judge
 from bayesrisk.evaluation.losses import LOSSES, daily_loss
 from bayesrisk.evaluation.result import Evaluation
-from bayesrisk.evaluation.suite import chosen_tests, run_test
+from bayesrisk.evaluation.suite import chosen_tests, model_series, run_test
 from bayesrisk.evaluation.table import SIGNS, Notes, long_table
 from bayesrisk.evaluation.tails import Tails, tails_by_model, tails_on_dates
 
@@ -61,7 +61,7 @@ def evaluate(
         level: The level of a table without an alpha column; otherwise, the levels to keep.
         sign: Whether a loss in var and es is "positive" or "negative". "auto" detects and announces it, and
             refuses a mixture. A run is always positive.
-        tests: The names to report; all by default. The verdict always makes its own three checks.
+        tests: The names to report; all by default. The verdict always makes its own four checks.
         seed: Seeds every simulation.
         paths: Simulated histories for z1, z2, zes, de_u and de_c.
         reps: Resamples for caviar, er, er_std and the confidence sets.
@@ -78,6 +78,7 @@ def evaluate(
     seed, paths, reps = checked_seed(seed), checked_draws("paths", paths), checked_draws("reps", reps)
     size, block = checked_size(size), None if block is None else whole_number("block", block, 1)
     notes = Notes()
+    stored: Mapping[str, pd.DataFrame]
     if isinstance(source, pd.DataFrame):
         forecasts, stored = long_table(source, level, sign, notes), {}
     elif isinstance(getattr(source, "forecasts", None), pd.DataFrame):
@@ -87,8 +88,8 @@ def evaluate(
         )
     else:
         raise InputError(
-            f"evaluate takes a run or a DataFrame of forecasts, not a {type(source).__name__}. Read a file with "
-            "pandas.read_csv, or a run folder with bayesrisk.load_run."
+            f"evaluate takes a run or a DataFrame of forecasts, not a {type(source).__name__}. Read a "
+            "file with pandas.read_csv, or a run folder with bayesrisk.load_run."
         )
     if forecasts[["return", "var"]].isna().any(axis=1).all() and isinstance(source, pd.DataFrame):
         raise InputError("No row of the table has both a return and a VaR.")
@@ -99,9 +100,11 @@ def evaluate(
     for (model, alpha), rows in forecasts.groupby(["model", "alpha"], sort=False):
         summary = _summary(model, alpha, rows, dates[alpha], notes)
         shape = tails_on_dates(shapes[model], rows["date"])
-        run = cache(partial(run_test, rows=rows, alpha=alpha, seed=seed, paths=paths, reps=reps, tails=shape))
-        results += [{"model": model, "alpha": alpha, "test": name, **asdict(run(name))} for name in names]
-        summaries.append(summary | asdict(judge(summary["n"], summary["violations"], alpha, run)))
+        run = cache(partial(run_test, series=model_series(rows), alpha=alpha, seed=seed, tails=shape))
+        report = partial(run, paths=paths, reps=reps)
+        check = partial(run, paths=max(paths, FEWEST_DRAWS), reps=max(reps, FEWEST_DRAWS))
+        results += [{"model": model, "alpha": alpha, "test": name, **asdict(report(name))} for name in names]
+        summaries.append(summary | asdict(judge(summary["n"], summary["violations"], alpha, check)))
 
     daily, pairs, sets = {}, [], []
     for alpha, rows in forecasts.groupby("alpha"):
@@ -173,7 +176,7 @@ def _standings(
         loss, common = ("fz0", joint) if with_es else ("tick", tick)
         chosen = sets[(sets["alpha"] == alpha) & (sets["loss"] == loss) & (sets["method"] == "R")]
         rows = rows.assign(
-            in_confidence_set=rows["model"].isin(chosen.loc[chosen["included"], "model"]),
+            in_confidence_set=rows["model"].isin(chosen.loc[chosen["included"], "model"]) & (len(common) > 0),
             rank=rows["model"].map(common.mean().rank(method="min")).astype("Int64"),
             ranked_by=loss,
             compared_days=len(common),

@@ -5,6 +5,7 @@ allows for a misspecified quantile line. Data are scaled to unit variance first,
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -70,15 +71,21 @@ def _wald(returns: Floats, quantile_regressor: Floats, forecast: Floats, alpha: 
     gap = fit.design.T @ (fit.shortfall - forecast) / len(returns)  # the design is orthonormal
     slope = np.mean(fit.design[:, 1] * fit.shortfall) / forecast.std()
     note = f"ES intercept {fit.shortfall.mean() - slope * forecast.mean():.3g}, slope {slope:.3g}"
-    return chi_square(gap @ np.linalg.solve(fit.covariance, gap), 2, note)
+    return chi_square(float(gap @ np.linalg.solve(fit.covariance, gap)), 2, note)
 
 
 def _intercept(returns: Floats, es: Floats, alpha: float, two_sided: bool) -> BacktestResult:
-    fit = cannot_regress(returns, alpha, ES=es) or joint_regression(returns + es, -es, None, alpha)
+    fit = cannot_regress(returns, alpha, ES=es) or _intercept_fit(returns.tobytes(), es.tobytes(), alpha)
     if isinstance(fit, str):
         return unavailable(fit)
     score = float(fit.shortfall[0] / np.sqrt(fit.covariance[0, 0]))
     return BacktestResult(score, float(2 * ndtr(-abs(score)) if two_sided else ndtr(score)))
+
+
+@lru_cache(maxsize=1)
+def _intercept_fit(returns: bytes, es: bytes, alpha: float) -> JointFit | str:
+    # Keyed by content, so that the one-sided and the two-sided test share a fit.
+    return joint_regression(np.frombuffer(returns) + np.frombuffer(es), -np.frombuffer(es), None, alpha)
 
 
 def joint_regression(
@@ -104,7 +111,7 @@ def joint_regression(
 
 
 def _minimise(y: Floats, x: Floats, w: Floats, alpha: float) -> tuple[Floats, Floats] | None:
-    """Alternate the two lines: given ES the loss is a weighted tick loss, and given the quantile it is smooth."""
+    """Fit the lines in turn: given ES the loss is a weighted tick loss; given the quantile it is smooth."""
     s, previous = -np.ones(len(y)), None
     for _ in range(50):
         q = x @ quantile_line(x[:, 1], y, alpha, -1 / s)
@@ -145,7 +152,11 @@ def _covariance(y: Floats, x: Floats, w: Floats, q: Floats, s: Floats, alpha: fl
     density = quantile_density(x[:, 1], y, alpha)
     miss = (probability_below(y, x, q) - alpha) / alpha
     variance = truncated_variance(y - q, x)
-    first, second, third = -1 / s, 1 / s**2, -2 / s**3  # derivatives of -ln(-s); esreg halves the third
+    first, second, third = (
+        -1 / s,
+        1 / s**2,
+        -2 / (s * s * s),
+    )  # derivatives of -ln(-s); esreg halves the third
     gap, odds = q - s, (1 - alpha) / alpha
 
     def blocks(xx: Floats, xw: Floats, ww: Floats) -> Floats:

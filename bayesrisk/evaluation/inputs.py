@@ -102,7 +102,7 @@ def backtest(test: Callable[P, BacktestResult]) -> Callable[P, BacktestResult]:
     def checked(*args: P.args, **kwargs: P.kwargs) -> BacktestResult:
         bound = signature.bind(*args, **kwargs)
         given = bound.arguments
-        if given.get("alpha") is not None:
+        if "alpha" in given and given["alpha"] is not signature.parameters["alpha"].default:
             given["alpha"] = parse_level(given["alpha"])
         series = as_series(**{name: given[name] for name in SERIES if name in given})
         require_conventions(series)

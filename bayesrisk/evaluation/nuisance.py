@@ -28,9 +28,11 @@ def truncated_variance(residuals: Floats, x: Floats) -> Floats:
         points = np.linspace(start, z.max() + 3 * width, 512)
         near = z[z < cuts.max() + 8 * width]
         needed = points[: np.searchsorted(points, cuts.max()) + 2]
-        density = np.array([np.exp(-0.5 * ((point - near) / width) ** 2).sum() for point in needed])
+        density = np.zeros(len(needed))
+        for part in np.array_split(near, 1 + len(near) // 2000):  # in parts, to bound the memory
+            density += np.exp(-0.5 * np.minimum(((needed[:, None] - part) / width) ** 2, 200.0)).sum(axis=1)
         grid = start + (cuts.max() - start) / 999 * np.arange(1001)
-        heights = np.interp(grid, needed, density) * (grid - cuts.max()) ** np.arange(3)[:, None]
+        heights = np.interp(grid, needed, density) * np.vander(grid - cuts.max(), 3, increasing=True).T
         mass, first, second = np.cumsum(heights[:, 1:] + heights[:, :-1], axis=1)
         if cuts.min() > start and mass[0] > 0:
             variance = second / mass - (first / mass) ** 2
@@ -39,7 +41,7 @@ def truncated_variance(residuals: Floats, x: Floats) -> Floats:
 
 
 def location_scale(y: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """Gaussian maximum likelihood with mean and standard deviation both linear in ``x``, by Fisher scoring."""
+    """Gaussian maximum likelihood with mean and scale both linear in ``x``, by Fisher scoring."""
 
     def cost(mean: Floats, scale: Floats) -> float:
         return float(np.mean(np.log(scale) + ((y - mean) / scale) ** 2 / 2)) if scale.min() > 1e-4 else np.inf

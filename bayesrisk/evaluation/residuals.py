@@ -27,8 +27,8 @@ def er(
 ) -> BacktestResult:
     """McNeil and Frey's (2000) one-sided test that ``r + es`` has mean zero on violation days.
 
-    The statistic is ``sqrt(N) mean / sd`` over the N violations, negative when ES is too small. The p-value is
-    the share of centred bootstrap statistics at or below it. ``alpha`` does not enter the statistic.
+    The statistic is ``sqrt(N) mean / sd`` over the N violations, negative when ES is too small. The p-value
+    is the share of centred bootstrap statistics at or below it. ``alpha`` does not enter the statistic.
     """
     return _exceedance_test((returns + es)[returns < -var], reps, seed)
 
@@ -83,8 +83,8 @@ def nz(returns: Floats, var: Floats, es: Floats, alpha: float) -> BacktestResult
 def nz_onesided(returns: Floats, var: Floats, es: Floats, alpha: float) -> BacktestResult:
     """One-sided tests on V1 and V2 of :func:`nz`, joined by Hommel's correction, as in R's esback.
 
-    The statistic is the largest ``sqrt(n) mean(Z_j) / sqrt(mean(Z_j^2))``. Mind the directions: it rejects for
-    too *few* violations or for too small an ES, and the note says which.
+    The statistic is the largest ``sqrt(n) mean(Z_j) / sqrt(mean(Z_j^2))``. Mind the directions: it rejects
+    for too *few* violations or for too small an ES, and the note says which.
     """
     count, depth = _identification(returns, var, es, alpha)
     return _one_sided([count], [depth], returns < -var)
@@ -112,7 +112,7 @@ def nz_general_onesided(
 
 
 def _identification(returns: Floats, var: Floats, es: Floats, alpha: float) -> tuple[Floats, Floats]:
-    return alpha - (returns < -var), var - es + np.maximum(-returns - var, 0.0) / alpha
+    return np.where(returns < -var, alpha - 1, alpha), var - es + np.maximum(-returns - var, 0.0) / alpha
 
 
 def _two_sided(moments: list[Floats], hits: np.ndarray) -> BacktestResult:

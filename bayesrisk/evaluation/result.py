@@ -38,7 +38,7 @@ class Evaluation:
     _daily: Mapping[tuple[float, str], pd.DataFrame] = field(kw_only=True)
 
     def daily_losses(self, alpha: Level, loss: str = "tick") -> pd.DataFrame:
-        """The losses that were compared, date x model, on the common dates. Empty if no model has the loss."""
+        """The losses that were compared, date x model, on the common dates. Empty if there are none."""
         require_choice("loss", loss, LOSSES)
         if (key := (parse_level(alpha), loss)) not in self._daily:
             levels = listing(map(percent, sorted(self.losses["alpha"].unique())))

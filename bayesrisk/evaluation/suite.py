@@ -4,11 +4,14 @@ import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, suggest
 from bayesrisk.evaluation import acerbi_szekely, coverage, esr, pit, quantile_regression, residuals, timing
 from bayesrisk.evaluation.inputs import SERIES, BacktestResult, unavailable
+from bayesrisk.evaluation.table import NUMBERS
 
 TESTS: dict[str, Callable[..., BacktestResult]] = {
     test.__name__: test
@@ -21,6 +24,7 @@ TESTS: dict[str, Callable[..., BacktestResult]] = {
         *(esr.esr_strict, esr.esr_auxiliary, esr.esr_intercept, esr.esr_intercept_onesided),
     )
 }
+_PARAMETERS = {name: set(inspect.signature(test).parameters) for name, test in TESTS.items()}
 
 
 def chosen_tests(tests: str | Iterable[str] | None) -> list[str]:
@@ -34,20 +38,21 @@ def chosen_tests(tests: str | Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def run_test(name: str, rows: pd.DataFrame, **settings: Any) -> BacktestResult:
-    """One test on one model's rows at one level. Each test takes the columns and settings it names."""
-    usable = rows["return"].notna() & rows["var"].notna()
-    if not usable.any():
+def model_series(rows: pd.DataFrame) -> dict[str, Floats]:
+    """One model's columns under the tests' argument names, all NaN on days without a return or a VaR."""
+    values = rows[list(NUMBERS)].to_numpy(dtype=np.float64, copy=True)
+    values[np.isnan(values[:, :2]).any(axis=1)] = np.nan
+    return dict(zip(SERIES, values.T))
+
+
+def run_test(name: str, series: dict[str, Floats], **settings: Any) -> BacktestResult:
+    """One test on one model at one level. Each test takes the series and settings that it names."""
+    if np.isnan(series["var"]).all():
         return unavailable("no day has both a return and a forecast")
-    wanted = inspect.signature(TESTS[name]).parameters
-    series = {
-        key: rows["return" if key == "returns" else key].where(usable).to_numpy()
-        for key in SERIES
-        if key in wanted
-    }
-    if absent := [f"'{key}'" for key, values in series.items() if pd.isna(values).all()]:
+    wanted = _PARAMETERS[name]
+    if absent := [f"'{key}'" for key in series if key in wanted and np.isnan(series[key]).all()]:
         return unavailable(f"needs the {' and '.join(absent)} column{'s' * (len(absent) > 1)}")
     try:
-        return TESTS[name](**series, **{key: value for key, value in settings.items() if key in wanted})
+        return TESTS[name](**{key: value for key, value in (series | settings).items() if key in wanted})
     except InputError as error:  # one model's impossible numbers must not stop the others
         return unavailable(str(error))

@@ -24,7 +24,7 @@ _ALIASES = {name: name for name in COLUMNS} | {
     "value_at_risk": "var",
 }
 _ROLE = re.compile(r"(?<![a-z])(var|es|cvar|sigma|pit)(?![a-z])")
-_NAMED_LEVEL = re.compile(r"(?<![a-z])var[_ ]?(9\d(?:\.\d)?|975)(?!\d)|([\d.]+)[_ ]?(?:%|pct)")
+_NAMED_LEVEL = re.compile(r"(?<![a-z])var[_ ]?(9\d(?:\.\d)?|975|0\.\d+)(?![\d%])|([\d.]+)[_ ]?(?:%|pct)")
 _DATE_FORMATS = [f"{a}{s}{b}{s}%Y" for s in "/.-" for a, b in (("%d", "%m"), ("%m", "%d"))]
 
 
@@ -47,11 +47,11 @@ def long_table(source: pd.DataFrame, level: Levels | None, sign: str | None, not
     table = _dated(_named(source))
     if "return" not in table:
         raise InputError(
-            f"The table has no 'return' column, only {listing(source.columns, 12)}. Name the realised returns "
-            "or profits 'return'; a loss is negative there."
+            f"The table has no 'return' column, only {listing(source.columns, 12)}. Name the realised "
+            "returns or profits 'return'; a loss is negative there."
         )
     table["alpha"] = _levels(table, level)
-    if "var" in table:
+    if "var" in table and ("model" in table or not any(map(_another_var, table.columns))):
         others = [name for name in table if name not in COLUMNS]
         if others and sign is not None:
             notes.tell(f"Ignored columns: {listing(others)}.")
@@ -67,6 +67,12 @@ def long_table(source: pd.DataFrame, level: Levels | None, sign: str | None, not
 
 def _key(name: object) -> str:
     return re.sub(r"[\s-]+", "_", str(name).strip().lower())
+
+
+def _another_var(name: str) -> bool:
+    """Whether a column beside 'var' is a second model's VaR, not a bound on the first."""
+    words = set(_key(name).split("_"))
+    return "var" in words and bool(words - {"var", "low", "high", "lower", "upper"})
 
 
 def _named(source: pd.DataFrame) -> pd.DataFrame:
@@ -92,7 +98,12 @@ def _named(source: pd.DataFrame) -> pd.DataFrame:
 def _holds_dates(labels: Any) -> bool:
     if isinstance(labels.dtype, pd.PeriodDtype) or labels.dtype.kind == "M":
         return True
-    return labels.dtype.kind == "O" and _parse_dates(pd.Series(labels[:1])) != []
+    first = pd.Series(labels[:1]).astype(str)
+    return (
+        labels.dtype.kind == "O"
+        and not first.str.fullmatch(r"[\d.]{1,7}").any()
+        and bool(_parse_dates(first))
+    )
 
 
 def _parse_dates(text: pd.Series) -> list[pd.Series]:
@@ -198,14 +209,15 @@ def _from_wide(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 def _check_named_level(name: str, levels: pd.Series) -> None:
     if found := _NAMED_LEVEL.search(name.lower()):
+        text = "97.5" if found[1] == "975" else found[1] or found[2]
         try:
-            alpha = parse_level(f"{(found[1] or found[2]).replace('975', '97.5')}%")
+            alpha = parse_level(text if found[1] and text.startswith("0.") else f"{text}%")
         except InputError:
             return
         if (levels != alpha).any():
             raise InputError(
                 f"Column '{name}' is named for the {percent(alpha)} level, but would be tested at "
-                f"{listing(map(percent, levels.unique()))}. Evaluate each level by itself, or rename the column."
+                f"{listing(map(percent, levels.unique()))}. Evaluate one level at a time, or rename it."
             )
 
 
@@ -226,8 +238,8 @@ def _numbers(table: pd.DataFrame, name: str) -> Any:
         faulty |= np.isnan(values) & ~blank.to_numpy()
     if faulty.any():
         raise InputError(
-            f"Column '{name}' holds '{column[faulty].iloc[0]}' {_where(table, faulty)}, which is not a finite "
-            "number. Correct it, or leave the cell empty."
+            f"Column '{name}' holds '{column[faulty].iloc[0]}' {_where(table, faulty)}, which is not a "
+            "finite number. Correct it, or leave the cell empty."
         )
     return values
 
@@ -272,9 +284,9 @@ def _make_positive(table: pd.DataFrame, sign: str, notes: Notes) -> None:
             )
             name = "var" if rare["var"].any() else "es"
             raise InputError(
-                f"The forecasts mix signs: '{name}' is {word} in {counted(int(rare[name].sum()), 'row')}, first "
-                f"{_where(table, rare[name])}. Correct them, or say how a loss is written with sign='positive' or "
-                "sign='negative' (--sign)."
+                f"The forecasts mix signs: '{name}' is {word} in {counted(int(rare[name].sum()), 'row')}, "
+                f"first {_where(table, rare[name])}. Correct them, or say how a loss is written with "
+                "sign='positive' or sign='negative' (--sign)."
             )
         sign = "negative" if below.any(axis=None) else "positive"
         meaning = "negative return quantiles, and shown as positive losses"
@@ -291,13 +303,13 @@ def _check_plausible(who: str, rows: pd.DataFrame, notes: Notes) -> None:
         ratio = var.median() / typical
         if not 0.15 < ratio < 30:
             notes.doubt(
-                f"The VaR of {who} is {ratio:.3g} times the mean absolute return, where 2 to 5 is usual. Check "
-                "that both are in the same units."
+                f"The VaR of {who} is {ratio:.3g} times the mean absolute return, where 2 to 5 is usual. "
+                "Check that both are in the same units."
             )
     if (inverted := es < var - 1e-9 * var.abs()).any():
         notes.doubt(
             f"The ES of {who} is below its VaR on {counted(int(inverted.sum()), 'day')}, first "
-            f"{date_text(rows['date'][inverted].iloc[0])}, which no distribution allows. Are the columns swapped?"
+            f"{date_text(rows['date'][inverted].iloc[0])}, which cannot be right. Are the columns swapped?"
         )
     known = rows["pit"].notna()
     hit, low = (returns < -var)[known], (rows["pit"] < rows["alpha"])[known]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, suggest
 from bayesrisk.core.levels import percent
 
-Tails = pd.DataFrame | str | None
+Tails: TypeAlias = pd.DataFrame | str | None
 
 _ASSUMED_DEPTHS = np.linspace(0.0, 12.0, 33)
 _STUDENT = re.compile(r"t\(?(\d+\.?\d*)\)?")
@@ -48,8 +48,8 @@ def tails_on_dates(tails: Tails, dates: pd.Series) -> Tails:
     if not isinstance(tails, pd.DataFrame):
         return tails
     if dates.dtype.kind == "M" and tails.index.dtype.kind == "O":
-        tails = tails.set_axis(pd.to_datetime(tails.index.astype(str), format="ISO8601", errors="coerce"))
-        tails = tails[tails.index.notna()]
+        index = pd.to_datetime(tails.index.astype(str), format="ISO8601", errors="coerce")
+        return tails.set_axis(index)[index.notna()].reindex(pd.Index(dates))
     return tails.reindex(pd.Index(dates))
 
 

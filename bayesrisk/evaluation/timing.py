@@ -1,5 +1,7 @@
 """Tests that violations cannot be foreseen from earlier violations or from the VaR itself."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 
@@ -23,13 +25,16 @@ _CELLS = 40
 
 
 @backtest
-def duration(returns: Floats, var: Floats, alpha: float | None = None) -> BacktestResult:
+def duration(
+    returns: Floats, var: Floats, alpha: float | None = None, *, alternative: str = "two-sided"
+) -> BacktestResult:
     """Christoffersen and Pelletier's (2004) test that the waits between violations have no memory.
 
-    The likelihood ratio of a Weibull law to an exponential one, against chi-square(1), with the first and last
-    waits censored. The note gives the Weibull shape, searched up to 10: below 1 means clusters.
-    ``alpha`` does not enter the statistic.
+    The likelihood ratio of a Weibull law to an exponential one, against chi-square(1), with the first and
+    last waits censored. The note gives the Weibull shape, searched up to 10: below 1 means clusters.
+    ``alternative="clustered"`` rejects on that side only. ``alpha`` does not enter the statistic.
     """
+    require_choice("alternative", alternative, ("two-sided", "clustered"))
     days = np.flatnonzero(returns < -var) + 1
     if len(days) < 3:
         return unavailable(f"needs at least 3 violations, and has {len(days)}")
@@ -43,7 +48,10 @@ def duration(returns: Floats, var: Floats, alpha: float | None = None) -> Backte
         return len(whole) * np.log(np.exp(shape * every).sum() / shape) - shape * whole.sum()
 
     best = minimize_scalar(cost, bounds=(0.001, 10), method="bounded", options={"xatol": 1e-9})
-    return chi_square(2 * (cost(1.0) - best.fun), 1, f"Weibull shape {best.x:.2f}")
+    result = chi_square(2 * (cost(1.0) - best.fun), 1, f"Weibull shape {best.x:.2f}")
+    if alternative == "clustered":
+        return replace(result, pvalue=result.pvalue / 2 if best.x < 1 else 1 - result.pvalue / 2)
+    return result
 
 
 @backtest
@@ -69,7 +77,7 @@ def dq4(returns: Floats, var: Floats, alpha: float) -> BacktestResult:
 
 
 def _dynamic_quantile(returns: Floats, var: Floats, alpha: float, lags: int) -> BacktestResult:
-    n, hits = len(returns), (returns < -var) - alpha
+    n, hits = len(returns), np.where(returns < -var, 1 - alpha, -alpha)
     if n < 2 * lags + 3:
         return unavailable(f"needs at least {2 * lags + 3} days")
     lagged = [hits[lags - lag : n - lag] for lag in range(1, lags + 1)]
@@ -91,8 +99,8 @@ def caviar(
     """The logit CaViaR test of Berkowitz, Christoffersen and Pelletier (2011).
 
     The likelihood ratio of ``logit P(violation_t) = a + b violation_{t-1} + c var_t`` to a constant
-    probability ``alpha``. The p-value comes from ``reps`` histories of independent violations with VaR held as
-    it is (Dufour 2006, with ties counted against rejection), or from chi-square(3) if ``method`` is
+    probability ``alpha``. The p-value comes from ``reps`` histories of independent violations with VaR held
+    as it is (Dufour 2006, with ties counted against rejection), or from chi-square(3) if ``method`` is
     ``"asymptotic"``. The note gives the asymptotic one either way.
     """
     require_choice("method", method, ("simulated", "asymptotic"))
@@ -123,4 +131,4 @@ def _tallies(hits: np.ndarray, cell_of: Ints, cells: int) -> tuple[Floats, Float
     trials, seen = (
         np.bincount(place, weights, 2 * cells) for weights in (np.ones(len(place)), 1.0 * hits[1:])
     )
-    return trials.reshape(2, cells), seen.reshape(2, cells)
+    return trials.reshape(2, cells).astype(np.float64), seen.reshape(2, cells).astype(np.float64)

@@ -14,18 +14,21 @@ def draw_counts(state: np.uint64, weights: Floats) -> np.uint64:
     """Fill each row of ``weights`` (resamples x days) with how often each day is drawn. Returns the state."""
     resamples, n = weights.shape
     days, half, low = np.uint64(n), np.uint64(32), np.uint64(0xFFFFFFFF)
+    pairs = (n + 1) // 2
+    # Drawing, counting and converting are separate loops so that the first and last vectorise.
+    drawn, counts = np.empty(2 * pairs, np.uint32), np.empty(n, np.int32)
     for resample in range(resamples):
-        counts = weights[resample]
-        for day in range(n):
-            counts[day] = 0.0
-        for _ in range(n // 2):
+        for pair in range(pairs):
             state += STEP
             bits = scramble(state)
-            counts[((bits >> half) * days) >> half] += 1.0
-            counts[((bits & low) * days) >> half] += 1.0
-        if n % 2:
-            state += STEP
-            counts[((scramble(state) >> half) * days) >> half] += 1.0
+            drawn[2 * pair] = ((bits & low) * days) >> half
+            drawn[2 * pair + 1] = ((bits >> half) * days) >> half
+        for day in range(n):
+            counts[day] = 0
+        for draw in range(n):
+            counts[drawn[draw]] += 1
+        for day in range(n):
+            weights[resample, day] = counts[day]
     return state
 
 
