@@ -29,7 +29,7 @@ def regimes(
     generator: np.random.Generator, nu: float, plan: list[tuple[float, int]], assets: int = 8
 ) -> Floats:
     """Multivariate t rows that are equicorrelated within each (correlation, rows) of ``plan``."""
-    rho = np.repeat(*zip(*plan))[:, None]
+    rho = np.concatenate([np.full((rows, 1), correlation) for correlation, rows in plan])
     common, own = generator.standard_normal(rho.shape), generator.standard_normal((len(rho), assets))
     mixing = generator.chisquare(nu, rho.shape) / (nu - 2) if np.isfinite(nu) else 1.0
     return (np.sqrt(rho) * common + np.sqrt(1 - rho) * own) / np.sqrt(mixing)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrisk.breaks.base import pair_count
 from bayesrisk.breaks.search import Search, checked_min_segment
 from bayesrisk.core.errors import warn
 from bayesrisk.data.frames import (
@@ -17,6 +18,8 @@ from bayesrisk.data.frames import (
     require_independent,
     require_varying,
 )
+
+_ROWS_PER_PAIR = 8  # with fewer, even a rise from 0.2 to 0.6 is often missed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,6 +104,11 @@ def find_breaks(
     found = search.multiple() if multiple else search.single()
     for (start, end), reason in search.skipped.items():
         warn(f"The rows {_span(frame.iloc[start:end])} could not be tested for a break: {reason}.")
+    if not found and len(frame) < _ROWS_PER_PAIR * pair_count(frame.shape[1]):
+        warn(
+            f"No break was found, but {len(frame):,} rows for {pair_count(frame.shape[1]):,} correlations "
+            "give the test little power. Use more rows or fewer assets."
+        )
     bounds = np.array([0, *found, len(frame)])
     correlations = [_correlation(frame.iloc[start:end]) for start, end in pairwise(bounds)]
     pairs = np.triu_indices(frame.shape[1], 1)

@@ -9,6 +9,7 @@ from bayesrisk.kernels.breaks import correlations_from_sums, sum_rows
 
 _REPLICATES = 1_000
 _REPLICATES_PER_PAIR = 10
+_BLOCKS_PER_PAIR = 5
 _BATCH = 250
 
 
@@ -48,7 +49,8 @@ def running_sums(series: Floats) -> Floats:
 def bootstrap_covariance(sums: Floats, assets: int, generator: np.random.Generator) -> Floats:
     """The moving-block bootstrap covariance of ``sqrt(T) rho``, scaled so that its inverse is unbiased."""
     rows, pairs = len(sums) - 1, pair_count(assets)
-    length = block_length(rows)
+    # With few blocks per pair, the covariance absorbs the very fluctuation that is being tested.
+    length = min(block_length(rows), max(2, rows // (_BLOCKS_PER_PAIR * pairs)))
     blocks = rows // length
     block_sums = sums[length:] - sums[:-length]
     totals = np.empty((max(_REPLICATES, _REPLICATES_PER_PAIR * pairs), sums.shape[1]))

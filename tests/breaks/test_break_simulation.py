@@ -41,3 +41,7 @@ def test_planted_breaks_are_counted_and_dated(simulate, name, plan, nu):
     errors = np.abs([rows - truth for rows in found if len(rows) == len(truth)])
     assert len(errors) >= 20
     assert np.median(errors) <= 15
+
+
+def test_wied_keeps_its_power_with_few_rows_per_pair(simulate):
+    assert rejections(lambda: simulate((0.2, 400), (0.6, 400), assets=15, nu=15), "wied", 20) >= 0.8

@@ -147,3 +147,8 @@ def test_bad_columns_are_refused_by_both_entries(simulate, name, spoil):
         find_breaks(frame, name)
     with pytest.raises(InputError):
         last_segment_start(frame.to_numpy(), name, True, 0)
+
+
+def test_no_break_in_few_rows_per_pair_comes_with_a_warning(simulate):
+    with pytest.warns(RiskWarning, match="little power"):
+        assert find_breaks(np.tile(simulate((0.4, 40), assets=8), (5, 1))).dates == []
