@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from bayesrisk.core.arrays import Ints
 from bayesrisk.core.errors import InputError
+from bayesrisk.core.files import original_text
 from bayesrisk.data.sources import Source
 
 _SAMPLE = 60
@@ -52,6 +54,11 @@ class Cells:
         return np.maximum(last + 1 - self.offsets[:-1], 0)
 
 
+def plain_text(cell: str) -> str:
+    """A name as it compares: accents composed, and without the apostrophe that guards a spreadsheet."""
+    return unicodedata.normalize("NFC", original_text(cell))
+
+
 def split_cells(source: Source, decimal: str | None = None) -> Cells:
     """Find the delimiter and split. Row ``i`` is line ``i + 1``, unless a quoted cell spans lines."""
     import pyarrow as pa
@@ -68,7 +75,7 @@ def split_cells(source: Source, decimal: str | None = None) -> Cells:
     delimiter = declared[1] if declared else _delimiter(lines, decimal)
     if '"' in text:
         if _quotes_matter(text, delimiter):
-            return _from_rows(_quoted_rows(source.name, text, delimiter), delimiter)
+            return _from_rows(_quoted_rows(source.name, text, delimiter, bool(delimiter)), delimiter)
         lines = text.replace('"', "").split("\n")
     whole = pa.array(lines, pa.large_string())
     if delimiter == " ":
@@ -101,7 +108,7 @@ def _quotes_matter(text: str, delimiter: str) -> bool:
     return len(pieces) % 2 == 0 or escaped or "\n" in inside or (delimiter or "\n") in inside
 
 
-def _quoted_rows(name: str, text: str, delimiter: str) -> list[list[str]]:
+def _quoted_rows(name: str, text: str, delimiter: str, unwrap: bool) -> list[list[str]]:
     if delimiter == " ":
         text = "\n".join(line.strip() for line in text.split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter or "\x1f", skipinitialspace=True)
@@ -115,12 +122,10 @@ def _quoted_rows(name: str, text: str, delimiter: str) -> list[list[str]]:
             rows += [[]] * (reader.line_num - len(rows))
     except (csv.Error, ValueError) as error:
         raise InputError(f"{name}, line {len(rows) + 1}: {error}. Check its quotation marks.") from error
-    if (
-        len(rows) > 1
-        and all(len(row) <= 1 for row in rows)
-        and all(delimiter in row[0] for row in rows if row)
-    ):
-        return [next(csv.reader(row, delimiter=delimiter or "\x1f"), []) for row in rows]
+    wrapped = [row for row in rows if row]
+    if unwrap and len(wrapped) > 1 and all(len(row) == 1 and delimiter in row[0] for row in wrapped):
+        # A spreadsheet that opened the file as one column has quoted each whole line.
+        return _quoted_rows(name, "\n".join("".join(row) for row in rows), delimiter, unwrap=False)
     return rows
 
 

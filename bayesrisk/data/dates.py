@@ -176,7 +176,7 @@ def parse_dates(
             "there are several rows a day, so a period is shorter than a day; --freq daily merges them."
         )
         return stamps.as_unit("us").rename("date"), notes
-    weekdays = set(dates.dayofweek)
+    weekdays = set(dates.day_of_week)
     if set(offsets) == {0} and 6 in weekdays and len(weekdays) >= 5 and not weekdays & {4, 5}:
         notes.append("UTC times from Sunday to Thursday were taken as the next day's local midnight.")
         return dates + pd.to_timedelta((seconds >= 36_000).astype(int), unit="D"), notes

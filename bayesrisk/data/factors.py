@@ -59,8 +59,9 @@ def load_factors(
             for name, column in list(factors.items())[:8]
         ]
         raise InputError(
-            f"The factors ({'; '.join(spans)}) and the assets ({date_text(dates[0])} to {date_text(dates[-1])}) "
-            "have no period in common. Download factors that cover the assets' dates."
+            f"The factors ({'; '.join(spans)}) and the assets ({date_text(dates[0])} to "
+            f"{date_text(dates[-1])}) have no period in common. Download factors that cover the assets' "
+            "dates."
         )
     kept = dates[covered]
     for left, where in (
@@ -121,23 +122,23 @@ def _align(
 
 def _weekend(last: pd.Timestamp, code: str) -> pd.Timedelta:
     """Daily factors that end on a Friday also cover a period that ends on that weekend."""
-    return pd.Timedelta(days=2 if code == "D" and last.dayofweek == 4 else 0)
+    return pd.Timedelta(days=2 if code == "D" and last.day_of_week == 4 else 0)
 
 
 def _same_labels(
     closes: pd.DatetimeIndex, have: pd.DatetimeIndex, code: str, notes: list[str]
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-    """Give an asset date the factors' label for its period, when both end within a long weekend."""
+    """Give an asset date the factors' label for its period, where both close it."""
     if code != "W" and (have.day == 1).all():
         have = have.to_period(code).end_time.normalize()
     nearest = have[have.get_indexer(closes, method="nearest")]
-    near = np.abs((nearest - closes).days) <= (2 if code == "W" else 4)
-    near &= nearest.to_period(code) == closes.to_period(code)
+    near = periods.same_ends(nearest, closes, code)
     inside = (closes >= have[0]) & (closes <= have[-1])
     if inside.sum() > 2 and 2 * near[inside].sum() < inside.sum():
         raise InputError(
             f"The assets' {periods.NOUNS[code]}s end on other days than the factors' "
-            f"({date_text(closes[inside & ~near][0])} against {date_text(nearest[inside & ~near][0])}). Use daily factors."
+            f"({date_text(closes[inside & ~near][0])} against {date_text(nearest[inside & ~near][0])}). Use "
+            "daily factors."
         )
     if (nearest != closes)[near].any():
         notes.append(

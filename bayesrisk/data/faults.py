@@ -14,10 +14,11 @@ from bayesrisk.data.frames import date_text
 
 STALE_RUN = 10  # unchanged periods in a row
 STALE_TAIL = 5  # the same at the end, where it decides today's forecast
-_THIN_SHARE = 0.5
+_THIN_SHARE = 1 / 3
 _SMALLEST_MOVE = 0.15  # log return below which a move is never a fault
 _NEIGHBOURS = 20  # rows on each side that set the local scale
-_TICK_SIGMAS, _SPLIT_SIGMAS, _JUMP_SIGMAS = 10, 10, 15
+_SIGMAS = 10  # local standard deviations from which a move is examined
+_JUMP_SIGMAS = 15
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 _FEWEST_ROWS = 20
 _TITLES = {  # gravest first
@@ -63,7 +64,8 @@ def summarise(faults: list[Fault], most: int = 3) -> list[str]:
         if rest := group[shown:]:
             names = listing(dict.fromkeys(fault.column or "all columns" for fault in rest))
             sentences.append(
-                f"{len(rest):,} more warnings of {_TITLES.get(kind, kind)}, in {names}. bayesrisk describe lists them."
+                f"{len(rest):,} more warnings of {_TITLES.get(kind, kind)}, in {names}. bayesrisk describe "
+                "lists them."
             )
     return sentences
 
@@ -104,30 +106,43 @@ def find_faults(returns: pd.DataFrame | pd.Series, *, log: bool = False) -> list
     with np.errstate(all="ignore"):  # wild values are what is being looked for
         return [
             *_stale(values, names, frame.index),
+            *_filled_weekends(values, frame.index),
             *_moves(values, names, frame.index, log),
             *_duplicates(values, names, frame.index),
         ]
 
 
+def _zero_runs(zero: NDArray[np.bool_], seen: NDArray[np.bool_]) -> tuple[Ints, Ints, Ints, Ints]:
+    """Runs of zeros, which a holiday's NaN does not break, and the number of zeros in each."""
+    columns, rows = np.nonzero(zero.T)
+    if len(rows) == 0:
+        return columns, rows, rows, rows
+    moves = np.cumsum(seen & ~zero, axis=0, dtype=np.int32)[rows, columns]
+    firsts = np.flatnonzero(np.r_[True, (np.diff(columns) != 0) | (np.diff(moves) != 0)])
+    lasts = np.r_[firsts[1:], len(rows)] - 1
+    return columns[firsts], rows[firsts], rows[lasts] + 1, lasts - firsts + 1
+
+
 def _stale(values: Floats, names: list[str], index: pd.Index) -> list[Fault]:
     zero, seen = values == 0, ~np.isnan(values)
-    columns, starts, stops = runs(zero)
+    columns, starts, stops, lengths = _zero_runs(zero, seen)
     ends = len(values) - seen[::-1].argmax(axis=0)
-    at_end = (stops == ends[columns]) & (stops - starts >= STALE_TAIL)
+    at_end = (stops == ends[columns]) & (lengths >= STALE_TAIL)
     faults = []
-    for column, start, stop in zip(columns[at_end], starts[at_end], stops[at_end]):
+    for column, start, stop, length in zip(columns[at_end], starts[at_end], stops[at_end], lengths[at_end]):
         message = (
-            f"the price is stale: its last {stop - start:,} returns, to {date_text(index[stop - 1])}, are zero, so "
-            "its risk will be understated. Is it suspended or delisted? Leave it out with --columns, or use --end"
+            f"the price is stale: its last {length:,} returns, to {date_text(index[stop - 1])}, are zero, so "
+            "its risk will be understated. Is it suspended or delisted? Leave it out with --columns, or "
+            "use --end"
         )
         faults.append(Fault(names[column], index[start], "stale_end", message))
-    long = (stops - starts >= STALE_RUN) & ~at_end
+    long = (lengths >= STALE_RUN) & ~at_end
     for column in np.unique(columns[long]):
         own = np.flatnonzero(long & (columns == column))
-        worst = own[np.argmax((stops - starts)[own])]
+        worst = own[np.argmax(lengths[own])]
         others = f" (the longest of {len(own)} such runs)" if len(own) > 1 else ""
         message = (
-            f"the price is stale for {stops[worst] - starts[worst]:,} periods, to "
+            f"the price is stale for {lengths[worst]:,} periods, to "
             f"{date_text(index[stops[worst] - 1])}{others}"
         )
         if stops[worst] < len(values) and seen[stops[worst], column]:
@@ -142,6 +157,19 @@ def _stale(values: Floats, names: list[str], index: pd.Index) -> list[Fault]:
             )
             faults.append(Fault(names[column], index[zero[:, column].argmax()], "stale", message))
     return [fault for fault in faults if not is_rate(str(fault.column))]
+
+
+def _filled_weekends(values: Floats, index: pd.Index) -> list[Fault]:
+    if not isinstance(index, pd.DatetimeIndex):
+        return []
+    weekend = index.day_of_week >= 5
+    if weekend.sum() < 4 or weekend.all() or (np.abs(values[weekend]) > 0).any():
+        return []
+    message = (
+        f"the {weekend.sum():,} weekend rows only repeat Friday's prices, and their zero returns understate "
+        "daily risk. Remove them, or use --freq weekly"
+    )
+    return [Fault(None, index[weekend.argmax()], "stale", message)]
 
 
 def _moves(values: Floats, names: list[str], index: pd.Index, log: bool) -> list[Fault]:
@@ -175,9 +203,7 @@ def _moves(values: Floats, names: list[str], index: pd.Index, log: bool) -> list
         market = np.nan_to_num(logs(column_medians(values[days, :: max(1, values.shape[1] // 200)].T)))[back]
     sigmas = np.abs(move) / np.maximum(scale, np.abs(market) / 2)
     faults, explained = [], set()
-    for place in np.flatnonzero(
-        (sigmas > min(_TICK_SIGMAS, _SPLIT_SIGMAS)) & (np.abs(move) > _SMALLEST_MOVE)
-    ):
+    for place in np.flatnonzero((sigmas > _SIGMAS) & (np.abs(move) > _SMALLEST_MOVE)):
         row, column = rows[place], columns[place]
         if (row, column) in explained:
             continue
@@ -200,13 +226,14 @@ def _explain(
             return "bad_tick", f"{said}, is undone {when}. It is probably a bad tick: check the price", lag
     misfit = np.abs(abs(move - market) - np.log(_SPLITS))
     ratio = _SPLITS[misfit.argmin()]
-    # Real falls of a third are too common for a loose match to 3-for-2, and real rises of a half likewise.
-    room = min(scale, 0.01) if ratio < 2 else np.clip(3 * scale, 0.03, 0.08)
-    if misfit.min() < room and (ratio >= 2 or move < 0):
+    # Real falls of a third are too common for a loose match to 3-for-2.
+    room = min(scale, 0.01) if ratio < 2 else np.clip(3 * scale, 0.03, 0.06)
+    calm = not np.nansum(np.abs(after)) > max(0.15, 6 * scale)  # real news keeps the price moving for days
+    if misfit.min() < room and calm and (ratio >= 2 or (move < 0 and sigmas > _JUMP_SIGMAS)):
         new, old = (3, 2) if ratio < 2 else (int(ratio), 1) if move < 0 else (1, int(ratio))
         return "split", f"{said}, matches a {new}-for-{old} split. If it is one, use adjusted prices", 0
     if sigmas > _JUMP_SIGMAS and abs(move) > np.log(1.9):
-        return "jump", f"{said}, may be a bad tick, a split or a spin-off. Check the price", 0
+        return "jump", f"{said}, may be a bad tick, a split or a spin-off. Check that it is real", 0
     return None
 
 
@@ -235,8 +262,8 @@ def _duplicates(values: Floats, names: list[str], index: pd.Index) -> list[Fault
             correlation = np.corrcoef(values[both, column], values[both, original])[0, 1]
             if correlation > 0.9995:
                 message = (
-                    f"it duplicates '{names[original]}' from here on (correlation {correlation:.4f}), so that asset "
-                    "counts twice. Leave one out with --columns"
+                    f"it duplicates '{names[original]}' from here on (correlation {correlation:.4f}), so "
+                    "that asset counts twice. Leave one out with --columns"
                 )
                 faults[column] = Fault(names[column], index[both.argmax()], "duplicate_column", message)
     return list(faults.values())

@@ -4,7 +4,8 @@
 - Before a column's first value and after its last, it stays NaN.
 - A short gap is closed by merging the date into the next one for every column, so that all returns span
   the same days. That is always done for a date that a tenth of the listed columns lack. For rarer gaps it
-  is done, least patchy column first, until 3% of the rows are spent.
+  is done for the columns that lack at most 3% of their dates, least patchy first, until 3% of the rows
+  are spent.
 - Any other gap stays NaN, with a warning.
 """
 
@@ -36,6 +37,7 @@ class Panel:
 
     ``skipped`` marks where a listed column has no observation; its next return is taken to span those rows.
     ``priced`` marks the columns for which that is certain, because they came from prices.
+    ``strides`` is the usual number of rows between a column's values: above one for a slower file.
     """
 
     index: pd.Index
@@ -43,6 +45,7 @@ class Panel:
     values: Floats
     skipped: Mask
     priced: Mask
+    strides: Floats
     log: bool
     notes: list[str] = field(default_factory=list)
     warnings: list[Fault] = field(default_factory=list)
@@ -53,7 +56,7 @@ class Panel:
     def keep_columns(self, columns: Mask) -> None:
         self.names = [name for name, kept in zip(self.names, columns) if kept]
         self.values, self.skipped = self.values[:, columns], self.skipped[:, columns]
-        self.priced = self.priced[columns]
+        self.priced, self.strides = self.priced[columns], self.strides[columns]
 
     def merge(self, ends: Ints) -> None:
         """Compound each run of rows into the row that ends it."""
@@ -82,8 +85,11 @@ def dates_text(labels: pd.Index, most: int = 4) -> str:
 def open_long_gaps(panel: Panel) -> None:
     """Leave gaps that are too long to bridge as NaN: a return over months is not one period's."""
     longest = LONGEST_GAP if frequency(panel.index) in (None, "h", "D") else LONGEST_COARSE_GAP
+    if not panel.skipped.any():
+        return
     columns, starts, stops = runs(panel.skipped)
-    long = stops - starts > longest
+    strides = panel.strides[columns]
+    long = stops - starts > np.where(strides > 2, (LONGEST_COARSE_GAP + 1) * strides, longest)
     for column, start, stop in zip(columns[long], starts[long], stops[long]):
         _leave_open(panel, column, start, stop)
         message = (
@@ -108,6 +114,9 @@ def close_short_gaps(panel: Panel) -> None:
     merged = (lacking > 0) & (lacking >= CALENDAR_SHARE * listed)
     budget = max(1, int(ROW_BUDGET * len(merged)))
     cost = panel.skipped[~merged].sum(axis=0)
+    seen = panel.skipped | ~np.isnan(panel.values)
+    # No rows are spent on a column that is patchy throughout its own life, or keeps a long gap anyway.
+    cost[(cost > np.maximum(1, ROW_BUDGET * seen.sum(axis=0))) | interior(seen).any(axis=0)] = 0
     for column in np.argsort(cost, kind="stable")[np.count_nonzero(cost == 0) :]:
         extra = panel.skipped[:, column] & ~merged
         if extra.sum() <= budget:
@@ -116,30 +125,35 @@ def close_short_gaps(panel: Panel) -> None:
     causes = [panel.names[column] for column in np.flatnonzero(panel.skipped[merged].any(axis=0))]
     unpriced = (panel.skipped[merged].any(axis=0) & ~panel.priced).any()
     dropped = panel.index[merged]
+    still_skipped = panel.skipped[~merged]
     panel.merge(np.flatnonzero(~merged))
+    panel.skipped = still_skipped
+    panel.values[still_skipped] = np.nan  # a return that stops short of its date would be misdated
     if len(dropped):
         tail = dropped[dropped > panel.index[-1]] if len(panel.index) else dropped
         if len(dropped) > len(tail):
             panel.notes.append(
-                f"Merged {count(len(dropped) - len(tail), 'date')} on which {listing(causes, 4)} had no value "
-                f"into the next, so that every return spans the same days: {dates_text(dropped.difference(tail))}."
+                f"Merged {count(len(dropped) - len(tail), 'date')} on which {listing(causes, 4)} had no "
+                "value into the next, so that every return spans the same days: "
+                f"{dates_text(dropped.difference(tail))}."
                 + (" A missing return was taken to mean a closed market." if unpriced else "")
             )
         if len(tail):
             panel.notes.append(f"Dropped {dates_text(tail)} at the end, which some columns lack.")
     if len(dropped) > max(2, _HEAVY_SHARE * len(merged)):
         message = (
-            f"{len(dropped) / len(merged):.0%} of the dates were merged because {listing(causes, 4)} lack them, so "
-            "many returns span more than one period. Leave those out with --columns, or use a longer --freq"
+            f"{len(dropped) / len(merged):.0%} of the dates were merged because {listing(causes, 4)} lack "
+            "them, so many returns span more than one period. Leave those out with --columns, or use a "
+            "longer --freq"
         )
         panel.warnings.append(Fault(None, dropped[0], "gap", message))
     for column in np.flatnonzero(panel.skipped.any(axis=0)):
         rows = np.flatnonzero(panel.skipped[:, column])
         for row in rows:
-            _leave_open(panel, column, row, row + 1)
+            _leave_open(panel, int(column), int(row), int(row) + 1)
         message = (
-            f"it lacks {count(len(rows), 'date')} that the other columns have, and stays NaN there so that they "
-            "keep their rows. Leave it out with --columns, or use a longer --freq"
+            f"it lacks {count(len(rows), 'date')} that the other columns have, and stays NaN there so that "
+            "they keep their rows. Leave it out with --columns, or use a longer --freq"
         )
         panel.warnings.append(Fault(panel.names[column], panel.index[rows[0]], "gap", message))
 
@@ -155,8 +169,8 @@ def calendar_holes(index: pd.Index, name: str) -> list[Fault]:
             None,
             index[row + 1],
             "gap",
-            f"{name} has nothing for the {days[row]:,.0f} days since {date_text(index[row])}, so this return may "
-            "span them all. Use --start or --end to avoid it",
+            f"{name} has nothing for the {days[row]:,.0f} days since {date_text(index[row])}, so this "
+            "return may span them all. Use --start or --end to avoid it",
         )
         for row in np.flatnonzero(days > max(12, 2.5 * usual))
     ]
@@ -201,8 +215,8 @@ def common_span(returns: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         others = [name for place, name in enumerate(names) if not seen[-1, place] and place != column]
         raise InputError(
             f"Column '{names[column]}' stops on {date_text(index[last[column]])}, but the data run to "
-            f"{date_text(index[-1])}{f' (also ending early: {listing(others)})' if others else ''}. Leave it out "
-            f"with --columns, or stop there with --end {date_text(index[last[column]])}."
+            f"{date_text(index[-1])}{f' (also ending early: {listing(others)})' if others else ''}. Leave "
+            f"it out with --columns, or stop there with --end {date_text(index[last[column]])}."
         )
     first = seen.argmax(axis=0)
     start = int(first.max())
@@ -211,8 +225,8 @@ def common_span(returns: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         resumed = index[np.flatnonzero(~seen.all(axis=1))[-1] + 1]
         raise InputError(
             f"Column '{names[column]}' has no value on {date_text(index[start + row])}, and lacks "
-            f"{count(int((~seen[start:, column]).sum()), 'row')} in all. Leave it out with --columns, begin after "
-            f"the last gap with --start {date_text(resumed)}, or stop before the first with --end."
+            f"{count(int((~seen[start:, column]).sum()), 'row')} in all. Leave it out with --columns, begin "
+            f"after the last gap with --start {date_text(resumed)}, or stop before the first with --end."
         )
     note = (
         f"Dropped the first {count(start, 'row')}, to start on {date_text(index[start])} when "

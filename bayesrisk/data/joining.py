@@ -8,10 +8,10 @@ from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, listing
 from bayesrisk.data.faults import Fault
 from bayesrisk.data.frames import date_text
-from bayesrisk.data.gaps import Panel, calendar_holes, dates_text, interior
-from bayesrisk.data.kind import find_kind, find_percent, mixed_units
+from bayesrisk.data.gaps import Mask, Panel, calendar_holes, dates_text, interior
+from bayesrisk.data.kind import doubtful_decimals, find_kind, find_percent, mixed_units
 from bayesrisk.data.layout import count
-from bayesrisk.data.periods import ADJECTIVES, frequency, is_coarser
+from bayesrisk.data.periods import ADJECTIVES, frequency, is_coarser, same_ends, spacing
 from bayesrisk.data.series import Sheet
 
 
@@ -36,6 +36,7 @@ def convert(sheet: Sheet, kind: str, percent: bool | None) -> str:
         evidence = "as told"
         if percent is None:
             percent, evidence = find_percent(sheet)
+            sheet.warnings += [] if percent else doubtful_decimals(sheet)
         sheet.warnings += mixed_units(sheet, percent)
         if percent:
             sheet.values = sheet.values / np.where(sheet.marked, 1, 100)
@@ -62,22 +63,24 @@ def convert(sheet: Sheet, kind: str, percent: bool | None) -> str:
 
 
 def _place(sheet: Sheet, row: int, column: int) -> str:
-    return f"{sheet.name}: {sheet.values[row, column]:g} in column '{sheet.names[column]}' on {date_text(sheet.index[row])}"
+    value, date = sheet.values[row, column], date_text(sheet.index[row])
+    return f"{sheet.name}: {value:g} in column '{sheet.names[column]}' on {date}"
 
 
 def _blank_impossible_prices(sheet: Sheet) -> None:
     impossible = sheet.values <= 0
-    for column in np.flatnonzero(impossible.any(axis=0)):
+    for column in np.flatnonzero(impossible.any(axis=0)).tolist():
         rows = np.flatnonzero(impossible[:, column])
         if 5 * (sheet.values[:, column] < 0).sum() > max(10, np.isfinite(sheet.values[:, column]).sum()):
             raise InputError(
-                f"{_place(sheet, int(np.argmax(sheet.values[:, column] < 0)), column)} is one of many negative "
-                "values, so these are not prices. Pass --kind simple or --kind log (kind=), or choose --columns."
+                f"{_place(sheet, int(np.argmax(sheet.values[:, column] < 0)), column)} is one of many "
+                "negative values, so these are not prices. Pass --kind simple or --kind log (kind=), or "
+                "choose --columns."
             )
         more = f" (and at or below zero on {count(len(rows) - 1, 'more date')})" if len(rows) > 1 else ""
         message = (
-            f"the price is {sheet.values[rows[0], column]:g}{more}, for which there is no return. It was taken as "
-            "missing; if it is real, the loss is not in the returns"
+            f"the price is {sheet.values[rows[0], column]:g}{more}, for which there is no return. It was "
+            "taken as missing; if it is real, the loss is not in the returns"
         )
         sheet.warnings.append(Fault(sheet.names[column], sheet.index[rows[0]], "nonpositive_price", message))
     sheet.values[impossible] = np.nan
@@ -99,14 +102,17 @@ def join(sheets: list[Sheet], kinds: list[str], log: bool, freq: str | None) -> 
             values = np.full((len(index), len(sheet.names)), np.nan)
             values[index.get_indexer(sheet.index)] = sheet.values
         skipped.append(interior(~np.isnan(values)))
-        blocks.append(_as_returns(values, kind, log, skipped[-1].any(axis=0)))
+        blocks.append(_as_returns(values, kind, log, skipped[-1]))
     target = "log" if log else "simple"
     if changed := sorted(set(kinds) - {target}):
         given = " and ".join(kind if kind == "prices" else f"{kind} returns" for kind in changed)
         notes.append(f"Turned {given} into {target} returns.")
-    priced = np.repeat([kind == "prices" for kind in kinds], [len(sheet.names) for sheet in sheets])
+    widths = [len(sheet.names) for sheet in sheets]
+    priced = np.repeat([kind == "prices" for kind in kinds], widths)
+    step = spacing(index) or 1
+    strides = np.repeat([max(1, (spacing(sheet.index) or step) / step) for sheet in sheets], widths)
     warnings = [fault for sheet in sheets for fault in sheet.warnings]
-    return Panel(index, names, np.hstack(blocks), np.hstack(skipped), priced, log, notes, warnings)
+    return Panel(index, names, np.hstack(blocks), np.hstack(skipped), priced, strides, log, notes, warnings)
 
 
 def _calendar(sheets: list[Sheet], freq: str | None, notes: list[str]) -> pd.Index:
@@ -137,9 +143,7 @@ def _calendar(sheets: list[Sheet], freq: str | None, notes: list[str]) -> pd.Ind
         last = pd.Series(index, index=index.to_period(code)).groupby(level=0).max()
         if len(last) < len(index) and all(sheet.index.to_period(code).is_unique for sheet in sheets):
             moved = [pd.DatetimeIndex(last[sheet.index.to_period(code)], name="date") for sheet in sheets]
-            if max((new - sheet.index).max().days for new, sheet in zip(moved, sheets)) <= (
-                2 if code == "W" else 4
-            ):
+            if all(same_ends(new, sheet.index, code).all() for new, sheet in zip(moved, sheets)):
                 for sheet, new in zip(sheets, moved):
                     sheet.index = new
                 index = pd.DatetimeIndex(last, name="date")
@@ -155,21 +159,24 @@ def _check_losses(sheet: Sheet, log: bool) -> None:
     if beyond.any() and log:
         row, column = np.argwhere(beyond)[0]
         raise InputError(
-            f"{_place(sheet, row, column)} is a loss of 100% or more, which has no log return. Check --percent "
-            "and --kind, or drop --log."
+            f"{_place(sheet, row, column)} is a loss of 100% or more, which has no log return. Check "
+            "--percent and --kind, or drop --log."
         )
     for column in np.flatnonzero(beyond.any(axis=0)):
         row = beyond[:, column].argmax()
-        message = f"a simple return of {sheet.values[row, column]:.0%} loses more than everything. Check --percent and --kind"
+        message = (
+            f"a simple return of {sheet.values[row, column]:.0%} loses more than everything. Check "
+            "--percent and --kind"
+        )
         sheet.warnings.append(Fault(sheet.names[column], sheet.index[row], "units", message))
 
 
-def _as_returns(values: Floats, kind: str, log: bool, gappy: np.ndarray) -> Floats:
+def _as_returns(values: Floats, kind: str, log: bool, skipped: Mask) -> Floats:
     with np.errstate(over="ignore", divide="ignore"):
         if kind != "prices":
             return values if (kind == "log") == log else np.log1p(values) if log else np.expm1(values)
         previous = np.vstack([np.full(values.shape[1], np.nan), values[:-1]])
-        if gappy.any():
+        if len(gappy := np.flatnonzero(skipped.any(axis=0))):
             previous[:, gappy] = pd.DataFrame(previous[:, gappy]).ffill().to_numpy()
         ratio = values / previous
         return np.log(ratio) if log else ratio - 1

@@ -33,7 +33,7 @@ def _sampled_rows(values: Floats) -> np.ndarray:
 
 
 def find_kind(sheet: Sheet) -> tuple[str, str]:
-    """ "prices", "simple" or "log", and the evidence as a phrase. Raises when the numbers could be either."""
+    """One of prices, simple and log, and the evidence as a phrase. Raises when it is open to doubt."""
     title = _words(stem(sheet.name))
     if _holds_prices(sheet, title):
         if re.search(r"\b(log|ln) ?(price|close|level)", f"{title} {_words(' '.join(sheet.headings[:20]))}"):
@@ -53,9 +53,7 @@ def find_kind(sheet: Sheet) -> tuple[str, str]:
         return "log", "log returns (the header says so)"
     if re.search(rf"\blog\b|{says_log}", title):
         return "log", "log returns (the file name says so)"
-    return "simple", "simple returns" + (
-        "" if "simple" in title else " (if they are log returns, pass --kind log)"
-    )
+    return "simple", "simple returns" + ("" if "simple" in title else " (assumed; else pass --kind log)")
 
 
 def _holds_prices(sheet: Sheet, title: str) -> bool:
@@ -93,8 +91,8 @@ def _holds_prices(sheet: Sheet, title: str) -> bool:
         if "price" in title and not says_returns:
             return True
         raise InputError(
-            f"{sheet.name} could hold prices or returns: '{sheet.names[(judged & ~level).argmax()]}' is hardly "
-            f"ever negative, but does not move like a price. {_KIND_FLAG}"
+            f"{sheet.name} could hold prices or returns: '{sheet.names[(judged & ~level).argmax()]}' is "
+            f"hardly ever negative, but does not move like a price. {_KIND_FLAG}"
         )
     # Gross returns scatter around one, while a price stays near its last value.
     around_one = np.flatnonzero(np.abs(size - 1) < 0.03)
@@ -116,8 +114,9 @@ def _require_changing(sheet: Sheet, columns: np.ndarray) -> None:
     wanders &= ~np.array([is_rate(sheet.names[column]) for column in columns[:200]], dtype=bool)
     if wanders.any():
         raise InputError(
-            f"{sheet.name}: '{sheet.names[columns[wanders.argmax()]]}' wanders like a yield, a spread or a running "
-            f"total, so it is neither clearly a price nor a return. Leave it out with --columns. {_KIND_FLAG}"
+            f"{sheet.name}: '{sheet.names[columns[wanders.argmax()]]}' wanders like a yield, a spread or a "
+            "running total, so it is neither clearly a price nor a return. Leave it out with --columns. "
+            f"{_KIND_FLAG}"
         )
 
 
@@ -129,14 +128,18 @@ def _typical_sizes(sheet: Sheet) -> Floats:
     return sizes
 
 
+def _size_bounds(sheet: Sheet) -> tuple[float, float]:
+    days = spacing(sheet.index)
+    return _UNDATED_SIZES if days is None else next(row[1:] for row in _SIZES if days <= row[0])
+
+
 def find_percent(sheet: Sheet) -> tuple[bool, str]:
     """Whether returns without a % sign are in percent, and the evidence. Raises when it could be either."""
     sizes = _typical_sizes(sheet)
     if np.isnan(sizes).all():
         return False, "% signs" if sheet.marked.any() else "all zero"
     size = float(np.nanmedian(sizes))
-    days = spacing(sheet.index)
-    low, high = _UNDATED_SIZES if days is None else next(row[1:] for row in _SIZES if days <= row[0])
+    low, high = _size_bounds(sheet)
     words = _words(f"{stem(sheet.name)} {sheet.preamble}")
     said = r"\b(percent|pct|per cent)\b"
     declared = re.search(said, words) or all("%" in h or re.search(said, _words(h)) for h in sheet.headings)
@@ -158,13 +161,24 @@ def find_percent(sheet: Sheet) -> tuple[bool, str]:
     return False, evidence
 
 
+def doubtful_decimals(sheet: Sheet) -> list[Fault]:
+    """A warning for returns taken as decimals that are wild enough to be a quiet asset's in percent."""
+    sizes = _typical_sizes(sheet)
+    if np.isnan(sizes).all() or (size := np.nanmedian(sizes)) < 0.6 * _size_bounds(sheet)[0]:
+        return []
+    message = (
+        f"{sheet.name} was read as decimals, which makes its typical return {size:.1%}. If that should be "
+        f"{size:.3f}%, pass --percent (percent=True); --no-percent confirms decimals"
+    )
+    return [Fault(None, None, "units", message)]
+
+
 def mixed_units(sheet: Sheet, percent: bool) -> list[Fault]:
     """A warning when some columns are far larger than returns, or a hundredth of the others."""
     sizes = _typical_sizes(sheet)
     if np.isnan(sizes).all():
         return []
-    days = spacing(sheet.index)
-    low, high = _UNDATED_SIZES if days is None else next(row[1:] for row in _SIZES if days <= row[0])
+    low, high = _size_bounds(sheet)
     odd = (sizes < min(low, np.nanmax(sizes) / 30)) if percent else sizes > high
     if not odd.any():
         return []

@@ -8,8 +8,7 @@ import numpy as np
 from bayesrisk.core import limits
 from bayesrisk.core.arrays import Ints
 from bayesrisk.core.errors import InputError, listing
-from bayesrisk.core.files import original_text
-from bayesrisk.data.cells import Cells
+from bayesrisk.data.cells import Cells, plain_text
 from bayesrisk.data.dates import is_date_heading, looks_like_date
 from bayesrisk.data.numbers import MISSING, looks_numeric
 
@@ -17,6 +16,7 @@ _SAMPLE = 25
 _TOP = 200  # rows searched for a date heading
 _EDGE = 12  # the date column is among this many at either side
 _FIELDS_PER_ASSET = 8
+_HEADING = re.compile(r"(?i)\b(name|ticker|symbol|weight)\b|[%(\[]|\bunits?\b")
 
 
 @dataclass
@@ -61,7 +61,7 @@ def find_layout(cells: Cells, name: str) -> Layout:
 
 
 def count(number: int, noun: str) -> str:
-    """ "1 row", "1,200 rows"."""
+    """A number with its noun, as in 1 row or 1,200 rows."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -157,7 +157,8 @@ def _is_record(row: list[str], date_column: int) -> bool:
 def _undated_body(cells: Cells, rows: Ints, name: str, notes: list[str]) -> Ints:
     def numeric(place: int) -> bool:
         row = cells.row(rows[place])
-        return _has_number(row) and not is_date_heading(row[0])
+        numbered = place == 0 and row[0] == "" and row[1:] == [str(k) for k in range(len(row) - 1)]
+        return _has_number(row) and not is_date_heading(row[0]) and not numbered  # pandas' default header
 
     start = next((place for place in range(len(rows)) if numeric(place)), None)
     if start is None:
@@ -172,12 +173,13 @@ def _undated_body(cells: Cells, rows: Ints, name: str, notes: list[str]) -> Ints
         if not _has_number(row) and words > sum(map(looks_numeric, cells.row(rows[start]))) and start == 0:
             start = place + 1
             break
-    while start > 1 and all(cell.lower() in MISSING for cell in cells.row(rows[start - 1])):
+    model = cells.row(rows[start])
+    while start and _is_broken_record(cells.row(rows[start - 1]), model, cells.row(rows[max(start - 2, 0)])):
         start -= 1
     stop = len(rows)
     while stop - 1 > start and not numeric(stop - 1):
         row = cells.row(rows[stop - 1])
-        if any(row[1:]) or row[0].lower() in MISSING:
+        if any(row[1:]) or row[0].lower() in MISSING or not re.search(r"[\s:#©]|^\W+$", row[0]):
             break  # a record with a broken number, not a footer
         stop -= 1
     if stop < len(rows):
@@ -187,11 +189,26 @@ def _undated_body(cells: Cells, rows: Ints, name: str, notes: list[str]) -> Ints
     return rows[start:stop]
 
 
+def _is_broken_record(row: list[str], model: list[str], above: list[str]) -> bool:
+    """Whether a row without numbers is data all the same. Taken for a header, it would vanish unseen."""
+    figures = [cell for cell, like in zip(row, model) if looks_numeric(like)]
+    labelled = all(cell for cell, like in zip(row, model) if like and not looks_numeric(like))
+    if not figures or not labelled or len(row) != len(model):
+        return False
+    if all(
+        cell.lower() in MISSING or re.search(r"(?i)^[-+]?inf(inity)?$|\d[.,]\d\d", cell) for cell in figures
+    ):
+        return True
+    return (
+        len(above) == len(row) > 1 and any(map(_HEADING.match, above)) and not any(map(_HEADING.search, row))
+    )
+
+
 def _headers(
     cells: Cells, above: Ints, usual: int, column: int | None, width: int
 ) -> tuple[list[list[str]], list[str]]:
     """The header rows and the lines of text above them."""
-    rows = [[" ".join(original_text(cell).split()) for cell in cells.row(row)] for row in above]
+    rows = [[" ".join(plain_text(cell).split()) for cell in cells.row(row)] for row in above]
     headers: list[list[str]] = []
     place = len(rows)
     while place and len(headers) < 3:
@@ -208,6 +225,9 @@ def _headers(
             and 2 * names >= usual - (column is not None)
             and (column is not None or len(row) >= usual)
         )
+        if column is None and not headers and place > 1 and _are_units(row):
+            place -= 1
+            continue
         if headers and (column is None or above[place] - above[place - 1] > 1 or cells.delimiter == " "):
             break
         if full and not all(set(cell) <= set("-=:_") for cell in row):
@@ -216,6 +236,10 @@ def _headers(
             break
         place -= 1
     return headers, [" ".join(filter(None, row)) for row in (rows[:place] if headers else rows)]
+
+
+def _are_units(row: list[str]) -> bool:
+    return all(re.fullmatch(r"(?i)|-|%|units?|[(\[].*[)\]]", cell) for cell in row)
 
 
 def _rejoined(row: list[str]) -> list[str]:
@@ -240,15 +264,15 @@ def _width(
     if long.any() and cells.delimiter:
         row = body[long.argmax()]
         raise InputError(
-            f"{name}, line {row + 1} has {extents[row]} cells where the table has {width or room}. Name every "
-            "column, and put quotation marks around numbers and names that contain the delimiter."
+            f"{name}, line {row + 1} has {extents[row]} cells where the table has {width or room}. Name "
+            "every column, and put quotation marks around numbers and names that contain the delimiter."
         )
     width = max(width, int(extents[body].max()))
     short = body[widths < width]
     if len(short) and cells.delimiter == " ":
         raise InputError(
-            f"{name}, line {short[0] + 1} has {cells.widths[short[0]]} cells where the table has {width}, and "
-            "spaces do not show which is missing. Save the file with commas, or write NA in the gaps."
+            f"{name}, line {short[0] + 1} has {cells.widths[short[0]]} cells where the table has {width}, "
+            "and spaces do not show which is missing. Save the file with commas, or write NA in the gaps."
         )
     if len(short) and cells.delimiter:
         notes.append(f"line {listing(short + 1)} ends early; the last cells were taken as missing.")

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands, currency, percent and missing-value marks."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +36,7 @@ class Numbers:
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a number in some convention."""
-    return len(cell) < 400 and _LOOKS.fullmatch(cell) is not None
+    return len(cell) < 400 and _LOOKS.fullmatch(unicodedata.normalize("NFKC", cell)) is not None
 
 
 def decimal_mark(decimal: str | None) -> str | None:
@@ -66,9 +67,9 @@ def parse_numbers(cells: Any, name: str, decimal: str | None = None, delimiter: 
     missing = _mask(pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING), cells.type)))
     percent = _mask(pc.ends_with(cells, "%"))
     bare = cells
-    if _mask(pc.match_substring_regex(cells, r"[^-+.,\deE]"))[~missing].any():
+    if _mask(pc.match_substring_regex(cells, r"[^-+.,\deE]|-$"))[~missing].any():
         bare = _undecorated(cells)
-        percent = _mask(pc.match_substring_regex(cells, r"%\)?$"))
+        percent = _mask(pc.match_substring_regex(cells, r"[%％]\)?$"))
     mark = decimal or _find_mark(cells, bare, name, delimiter)
     group = "," if mark == "." else "."
     if _mask(pc.match_substring(bare, group)).any():
@@ -108,6 +109,8 @@ def _undecorated(cells: Any) -> Any:
         (r"^([\d.,]+)-$", r"-\1"),
         (rf"(?:{space}|['’])(\d{{3}})\b", r"\1"),
     ]
+    if _mask(pc.match_substring_regex(cells, "[０-９]")).any():
+        cells = pc.utf8_normalize(cells, "NFKC")
     for pattern, replacement in steps:
         cells = pc.replace_substring_regex(cells, pattern, replacement)
     return cells

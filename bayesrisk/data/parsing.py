@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from bayesrisk.core.arrays import Floats, Ints
 from bayesrisk.core.errors import InputError
-from bayesrisk.core.files import original_text
-from bayesrisk.data.cells import Cells, split_cells
+from bayesrisk.data.cells import Cells, plain_text, split_cells
 from bayesrisk.data.dates import is_date_heading, parse_dates
 from bayesrisk.data.frames import date_text
 from bayesrisk.data.layout import find_layout
@@ -37,7 +36,7 @@ class Table:
     def text(self, column: int) -> NDArray[np.object_]:
         """A column as written."""
         coded = self.cells.block(self.rows, self.columns[[column]]).dictionary_encode()
-        distinct = [original_text(text) for text in coded.dictionary.to_pylist()]
+        distinct = [plain_text(text) for text in coded.dictionary.to_pylist()]
         return np.array(distinct, dtype=object)[coded.indices.to_numpy()]
 
     def is_text(self) -> NDArray[np.bool_]:
@@ -100,7 +99,7 @@ def parse_table(source: Source, dayfirst: bool | None = None, decimal: str | Non
 
 
 def _naming_row(headers: list[list[str]], date_column: int | None) -> int:
-    """Among header rows, the one that tells most columns apart, then the one that says "date", then the last."""
+    """The header row that tells most columns apart, then the one that says "date", then the last."""
 
     def merit(place: int) -> tuple[int, bool, int]:
         names = {name for column, name in enumerate(headers[place]) if name and column != date_column}

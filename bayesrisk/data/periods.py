@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesrisk.core.arrays import Floats, Ints
 from bayesrisk.core.errors import InputError, suggest
@@ -20,7 +21,7 @@ _LONGEST = {"h": 0.9, "D": 4.5, "W": 16, "M": 50, "Q": 150, "Y": np.inf}  # medi
 
 
 def parse_freq(freq: str | None) -> str | None:
-    """ "D", "W", "M", "Q" or "Y" for any usual spelling."""
+    """The code D, W, M, Q or Y for any usual spelling."""
     if freq is None:
         return None
     for code, spellings in _SPELLINGS.items():
@@ -45,6 +46,19 @@ def frequency(index: pd.Index) -> str | None:
 def is_coarser(one: str, other: str) -> bool:
     """Whether periods of code ``one`` are longer than those of ``other``."""
     return _LONGEST[one] > _LONGEST[other]
+
+
+def same_ends(one: pd.DatetimeIndex, other: pd.DatetimeIndex, code: str) -> NDArray[np.bool_]:
+    """Which pairs of dates close the same period: only a weekend or a holiday lies between them.
+
+    None do unless most have no weekday between them, since Wednesday weeks are not Friday weeks.
+    """
+    days = [dates.to_numpy().astype("datetime64[D]") + 1 for dates in (one, other)]
+    apart = np.busday_count(np.minimum(*days), np.maximum(*days))
+    together = one.to_period(code) == other.to_period(code)
+    if together.sum() > 2 and np.median(apart[together]) >= 1:
+        return np.zeros(len(one), bool)
+    return together & (apart <= 2)
 
 
 def period_ends(dates: pd.DatetimeIndex, code: str) -> Ints:
@@ -72,7 +86,7 @@ def partial_periods(dates: pd.DatetimeIndex, code: str) -> list[str]:
     """Notes on a first or last period whose weekdays the dates do not cover."""
     periods = dates[[0, -1]].to_period(code)
     days = dates[[0, -1]].to_numpy().astype("datetime64[D]")
-    week = "1111111" if (dates.dayofweek >= 5).mean() > 0.25 else "1111100"
+    week = "1111111" if (dates.day_of_week >= 5).mean() > 0.25 else "1111100"
     before = np.busday_count(np.datetime64(periods[0].start_time.date()), days[0], weekmask=week)
     after = np.busday_count(days[1] + 1, np.datetime64(periods[1].end_time.date()) + 1, weekmask=week)
     notes = []

@@ -92,6 +92,8 @@ def load_returns(
     _keep_between(panel, first, last)
     gaps.open_long_gaps(panel)
     _drop_empty(panel, required=bool(order))
+    if not dated:
+        panel.index = pd.RangeIndex(len(panel.index))
     # Faults show on the rows as given: compounding would blur a bad tick or a stale week.
     faults = find_faults(_frame(panel), log=panel.log)
     if code:
@@ -102,8 +104,8 @@ def load_returns(
     if np.isinf(panel.values).any():
         row, column = np.argwhere(np.isinf(panel.values))[0]
         raise InputError(
-            f"Column '{panel.names[column]}' has an infinite return on {date_text(panel.index[row])}. Check the "
-            "values there, and --kind."
+            f"Column '{panel.names[column]}' has an infinite return on {date_text(panel.index[row])}. Check "
+            "the values there, and --kind."
         )
     notes = panel.notes + gaps.listing_notes(returns)
     if not dated:
@@ -281,17 +283,17 @@ def _keep_between(panel: gaps.Panel, first: pd.Timestamp | None, last: pd.Timest
 def _drop_empty(panel: gaps.Panel, required: bool) -> None:
     """Drop the columns with no return, and the rows before the first return and after the last."""
     seen = ~np.isnan(panel.values)
-    filled = seen.any(axis=0)
+    filled = np.asarray(seen.any(axis=0))
     if not filled.all():
         empty = listing(name for name, kept in zip(panel.names, filled) if not kept)
         if required or not filled.any():
             raise InputError(
-                f"There are no returns for {empty}: a return needs two prices, on dates that the columns share. "
-                "Check --columns, --start and --end."
+                f"There are no returns for {empty}: a return needs two prices, on dates that the columns "
+                "share. Check --columns, --start and --end."
             )
         panel.notes.append(f"Dropped {count(int((~filled).sum()), 'column')} with no returns: {empty}.")
         panel.keep_columns(filled)
-    rows = seen.any(axis=1)
+    rows = np.asarray(seen.any(axis=1))
     if not rows.all():
         panel.keep_rows(rows | gaps.interior(rows))
 
@@ -310,7 +312,8 @@ def _resample(panel: gaps.Panel, code: str) -> None:
     if code == "D":
         panel.index = panel.index.normalize()
     panel.notes.append(
-        f"Compounded {count(len(dates), 'row')} into {count(len(ends), noun)}, each dated on its last observed day."
+        f"Compounded {count(len(dates), 'row')} into {count(len(ends), noun)}, each dated on its last "
+        "observed day."
         + (f" Where a column lacks a row ({skipped:,} in all), its next return covers it." if skipped else "")
     )
     if have == "W" and code != "W":

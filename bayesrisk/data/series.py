@@ -26,7 +26,7 @@ _PRICES = (_ADJUSTED + " " + _CLOSING).split()
 _RETURNS = ["ret", "return", "returns", "logreturn", "logreturns", "logret", "simplereturn"]
 _COMPANIONS = re.compile(
     r"(adj)?(open|high|low|volume)(price)?|vol|ouv|plushaut|plusbas|change|variation|eröffnung|hoch|tief"
-    r"|volumen|apertura|otwarcie|dividends|stocksplits|pxvolume|pxopen|pxhigh|pxlow"
+    r"|volumen|apertura|otwarcie|dividends|stocksplits|bid|ask|marketcap|pxvolume|pxopen|pxhigh|pxlow"
 )
 _IDENTIFIERS = (
     "ticker symbol tic ric isin permno cusip sedol gvkey asset security stock instrument id code name"
@@ -88,7 +88,8 @@ def _are_fields(names: list[str]) -> bool:
     fields = sum(map(_is_field, distinct)) if len(distinct) <= 30 else 0
     if fields == 0 or _best_field(list(distinct), set()) is None:
         return False
-    return fields == len(distinct) or (fields >= 3 and 3 * fields >= len(distinct))
+    traded = any(_key(name) == "volume" for name in distinct) and len(distinct) <= 4
+    return traded or fields == len(distinct) or (fields >= 3 and 3 * fields >= len(distinct))
 
 
 def to_sheet(table: Table, wanted: set[str], used: set[str]) -> Sheet:
@@ -122,13 +123,14 @@ def to_sheet(table: Table, wanted: set[str], used: set[str]) -> Sheet:
 
 
 def _marked(table: Table, columns: list[int]) -> NDArray[np.bool_]:
-    marked = table.percent.any(axis=0)[columns]
+    marked = table.percent[:, columns].any(axis=0)
     for column in np.array(columns, dtype=int)[marked]:
         bare = ~table.percent[:, column] & (np.abs(table.values[:, column]) > 0)
         if (bare := bare & ~np.isin(table.values[:, column], _SENTINELS)).any():
             raise InputError(
-                f"{table.name}, line {table.rows[bare.argmax()] + 1}: '{table.text(column)[bare.argmax()]}' in "
-                f"column '{table.names[column]}' has no % sign, but other cells have. Write them all alike."
+                f"{table.name}, line {table.rows[bare.argmax()] + 1}: '{table.text(column)[bare.argmax()]}' "
+                f"in column '{table.names[column]}' has no % sign, but other cells have. Write them all "
+                "alike."
             )
     return marked
 
@@ -142,8 +144,9 @@ def _require_undated(table: Table, text: NDArray[np.bool_]) -> None:
             is_date_heading(name) and name.lower() != "data" and not _is_counter(table, column)
         ):
             raise InputError(
-                f"{table.name}, line {table.rows[0] + 1}: found no dates, and '{table.text(column)[0][:40]}' in "
-                f"column '{name or column + 1}' is neither a date nor a price or return. Write dates as 2024-01-31."
+                f"{table.name}, line {table.rows[0] + 1}: found no dates, and "
+                f"'{table.text(column)[0][:40]}' in column '{name or column + 1}' is neither a date nor a "
+                "number. Write dates as 2024-01-31, or remove the column."
             )
 
 
@@ -189,11 +192,13 @@ def _pick(
                 names = fields
             return columns, names, [str(chosen)] * len(columns), _key(str(chosen)) in _PRICES
     columns, ignored = [], []
-    empty = np.isnan(table.values).all(axis=0)
+    empty = np.asarray(np.isnan(table.values).all(axis=0))
     for column, name in enumerate(table.names):
         if text[column] and name.casefold() not in wanted and empty[column]:
             _require_label(table, column)
             ignored.append(f"'{name or column + 1}' (text)")
+        elif name.casefold() == "volume" and "volume" not in wanted:
+            ignored.append(f"'{name}'")
         elif column == 0 and _is_counter(table, column):
             ignored.append(f"'{name or column + 1}' (row numbers)")
         elif name or not empty[column]:

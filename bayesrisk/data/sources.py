@@ -209,9 +209,14 @@ def _decode(name: str, data: bytes, encoding: str | None) -> Source:
             raise InputError(
                 f"{name} is not valid {codec} ({error}). Name its encoding with --encoding (encoding=)."
             ) from error
-        codec = _code_page(data)
+        # A file that is UTF-8 but for a stray byte keeps its other letters.
+        mostly = data[:100_000].decode(errors="replace")
+        sound = len(re.findall("[\xa0-\xff]", mostly))
+        codec = "utf-8" if sound > 2 * mostly.count("\ufffd") > 0 else _code_page(data)
         text = data.decode(codec, errors="replace")
-        notes.append(f"not UTF-8, so read as {codec}; if names look wrong, set --encoding (encoding=).")
+        notes.append(
+            f"not valid UTF-8, and read as {codec}; if names look wrong, set --encoding (encoding=)."
+        )
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text or text.startswith("%PDF"):
         raise InputError(

@@ -90,8 +90,8 @@ def mahalanobis_distances(returns: Any) -> pd.Series:
     rows, width = frame.shape
     if rows <= 2 * width:
         raise InputError(
-            f"Robust distances of {width:,} columns need more than {2 * width:,} complete rows, not {rows:,}. "
-            "Choose fewer --columns."
+            f"Robust distances of {width:,} columns need more than {2 * width:,} complete rows, not "
+            f"{rows:,}. Choose fewer --columns."
         )
     require_varying(frame)
     require_independent(frame)
@@ -106,8 +106,8 @@ def mahalanobis_distances(returns: Any) -> pd.Series:
         distances, _ = _distances(values, np.flatnonzero(distances <= chdtri(width, 0.025)))
     except np.linalg.LinAlgError:
         raise InputError(
-            "On most rows some column is constant or a blend of the others, so robust distances do not exist. "
-            "Leave out stale or duplicate columns with --columns."
+            "On most rows some column is constant or a blend of the others, so robust distances do not "
+            "exist. Leave out stale or duplicate columns with --columns."
         ) from None
     return pd.Series(
         distances * chdtri(width, 0.5) / np.median(distances), index=frame.index, name="distance"

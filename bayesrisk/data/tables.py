@@ -24,8 +24,6 @@ _AMOUNTS = (
 )
 _COUNTS = r"(?i)shares|quantity|qty|units"
 
-Weights = pd.Series | pd.DataFrame | Floats
-
 
 def read_table(
     path: PathLike, *, dayfirst: bool | None = None, decimal: str | None = None, encoding: str | None = None
@@ -69,7 +67,7 @@ def read_weights(
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> Weights:
+) -> pd.Series | pd.DataFrame | Floats:
     """Portfolio weights or money amounts, exactly as given: never renormalised. "60%" is 0.6.
 
     Gives a Series by name for ``name,weight`` rows, a one-row table or "AAPL=0.6,IBM=0.4"; an array for
@@ -79,6 +77,9 @@ def read_weights(
     if isinstance(path_or_text, str) and not os.path.exists(path_or_text) and _is_inline(path_or_text):
         return _inline(path_or_text, decimal)
     table = _one_table(path_or_text, dayfirst, decimal, encoding)
+    for note in table.notes:
+        if note.startswith(("skipped", "ignored", "read the sheet")):
+            notify(f"{table.name}: {note}")  # a position may be among what was left out
     text = table.is_text()
     named = [column for column, name in enumerate(table.names) if re.fullmatch(_LABELS, name)]
     named.sort(key=lambda column: _LABELS[4:].split("|").index(table.names[column].lower()))
@@ -98,7 +99,7 @@ def read_weights(
         return _by_row(table, labels[0], _amount_column(table, numeric))
     values = _amounts(table, numeric)
     names = [table.names[column] for column in numeric]
-    if table.dates is None and (len(numeric) == 1 and (len(values) > 1 or not names[0]) or not any(names)):
+    if table.dates is None and ((len(numeric) == 1 and len(values) > 1) or not any(names)):
         if min(values.shape) == 1:
             return values.ravel()
     elif table.dates is not None or len(values) == 1:
@@ -110,8 +111,8 @@ def read_weights(
         _require_distinct(table.name, [date_text(date) for date in table.dates])
         return pd.DataFrame(values, index=table.dates, columns=names).sort_index()
     raise InputError(
-        f"{table.name} has several rows of weights but neither dates nor names. Add a date column, or head the "
-        "column of names 'ticker'."
+        f"{table.name} has several rows of weights but neither dates nor names. Add a date column, or head "
+        "the column of names 'ticker'."
     )
 
 
@@ -123,8 +124,8 @@ def _amount_column(table: Table, numeric: list[int]) -> int:
     names = [table.names[column] for column in numeric]
     if len(numeric) > 1 or re.fullmatch(_COUNTS, names[0]):
         raise InputError(
-            f"{table.name} has no column of weights or money amounts among {listing(names)}. Head the one that "
-            "holds them 'weight' or 'value'; numbers of shares must first be multiplied by prices."
+            f"{table.name} has no column of weights or money amounts among {listing(names)}. Head the one "
+            "that holds them 'weight' or 'value'; numbers of shares must first be multiplied by prices."
         )
     return numeric[0]
 
@@ -135,8 +136,8 @@ def _amounts(table: Table, columns: list[int]) -> Floats:
     if np.isnan(values).any():
         row, place = np.argwhere(np.isnan(values))[0]
         raise InputError(
-            f"{table.name}, line {table.rows[row] + 1}: column '{table.names[columns[place]] or place + 1}' has no "
-            "weight. Write 0 for an asset that is not held."
+            f"{table.name}, line {table.rows[row] + 1}: column '{table.names[columns[place]] or place + 1}' "
+            "has no weight. Write 0 for an asset that is not held."
         )
     in_percent = [
         bool(re.search(r"(?i)%|\b(percent|pct)\b", table.names[c].replace("_", " "))) for c in columns
@@ -149,10 +150,10 @@ def _amounts(table: Table, columns: list[int]) -> Floats:
 
 def _by_row(table: Table, label: int, column: int) -> pd.Series | pd.DataFrame:
     names, values = table.text(label), _amounts(table, [column])[:, 0]
-    if table.dates is None and len(names) > 1 and re.fullmatch(r"(?i)(grand )?total:?|sum|summe|", names[-1]):
-        if np.isclose(values[-1], values[:-1].sum(), rtol=1e-3, atol=1e-9):
-            notify(f"{table.name}: the last row is the total of the others, and was left out.")
-            names, values = names[:-1], values[:-1]
+    total = len(names) > 1 and re.fullmatch(r"(?i)(grand )?total:?|sum|summe|", names[-1])
+    if table.dates is None and total and np.isclose(values[-1], values[:-1].sum(), rtol=1e-3, atol=1e-9):
+        notify(f"{table.name}: the last row is the total of the others, and was left out.")
+        names, values = names[:-1], values[:-1]
     if (names == "").any():
         raise InputError(
             f"{table.name}, line {table.rows[np.argmax(names == '')] + 1}: a weight has no name."
@@ -220,7 +221,7 @@ def _inline(text: str, decimal: str | None) -> pd.Series | Floats:
     )
     if np.isnan(numbers.values).any():
         raise InputError(
-            f"The weight '{cells[np.isnan(numbers.values).argmax()]}' is not a number. Write AAPL=0.6,IBM=0.4 or "
-            "0.6,0.4, or give a file."
+            f"The weight '{cells[np.isnan(numbers.values).argmax()]}' is not a number. Write "
+            "AAPL=0.6,IBM=0.4 or 0.6,0.4, or give a file."
         )
     return pd.Series(numbers.values, index=names, name="weight") if names else numbers.values
