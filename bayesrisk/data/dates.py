@@ -158,6 +158,11 @@ def parse_dates(
             raise InputError(f"{where(place)}: '{text}' is not a date. Write dates as 2024-01-31.")
         split.append(found)
     parts = [found[0] for found in split]
+    unsure = [
+        p[1] for p, text in zip(parts, texts) if p[2] == _END and not p[3] and not re.search(r"\d{4}", text)
+    ]
+    if 2 * np.count_nonzero(np.diff(unsure) == 0) >= len(unsure) > 1:  # days of one month, not "Jan-24"
+        raise InputError(f"{where(0)}: '{texts[0]}' has no year. Write dates as 2024-01-31.")
     days, notes = _settle_order(parts, texts, where, dayfirst)
     if counts and re.fullmatch(r"\d{5}(\.\d+)?|\d{9,13}", texts[0]):
         notes.append(f"the dates are counts of days or seconds: {texts[0]} was read as {days[0]}.")

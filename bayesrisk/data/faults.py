@@ -231,7 +231,7 @@ def _explain(
     calm = not np.nansum(np.abs(after)) > max(0.15, 6 * scale)  # real news keeps the price moving for days
     if misfit.min() < room and calm and (ratio >= 2 or (move < 0 and sigmas > _JUMP_SIGMAS)):
         new, old = (3, 2) if ratio < 2 else (int(ratio), 1) if move < 0 else (1, int(ratio))
-        return "split", f"{said}, matches a {new}-for-{old} split. If it is one, use adjusted prices", 0
+        return "split", f"{said}, matches a {new}-for-{old} split. Unless it is real, use adjusted prices", 0
     if sigmas > _JUMP_SIGMAS and abs(move) > np.log(1.9):
         return "jump", f"{said}, may be a bad tick, a split or a spin-off. Check that it is real", 0
     return None

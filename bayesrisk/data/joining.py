@@ -123,11 +123,11 @@ def _calendar(sheets: list[Sheet], freq: str | None, notes: list[str]) -> pd.Ind
             raise InputError(
                 f"{sheet.name} has no dates, so it cannot be joined to other files. Add a date column."
             )
-    codes = {code: sheet.name for sheet in sheets if (code := frequency(sheet.index))}
+    codes = {found: sheet.name for sheet in sheets if (found := frequency(sheet.index))}
     if len(codes) > 1 and (freq is None or any(is_coarser(code, freq) for code in codes)):
-        found = " but ".join(f"{name} is {ADJECTIVES[code]}" for code, name in codes.items())
+        clash = " but ".join(f"{name} is {ADJECTIVES[code]}" for code, name in codes.items())
         raise InputError(
-            f"{found}. Pass the longer period as --freq (freq=), or give files of one frequency."
+            f"{clash}. Pass the longer period as --freq (freq=), or give files of one frequency."
         )
     latest, earliest = max(sheets, key=lambda s: s.index[0]), min(sheets, key=lambda s: s.index[-1])
     if len(sheets) == 2 and latest.index[0] > earliest.index[-1]:

@@ -135,6 +135,11 @@ def _dated_body(
         elif place < last:
             resumed = place + int(dated[place:].argmax())
             if codes[resumed] != codes[first] or codes[place - 1] == codes[first]:
+                if is_date_heading(text) and not any(cells.row(top) == row for top in rows[:first][-3:]):
+                    raise InputError(
+                        f"{name}, line {rows[place] + 1}: a different header starts here. Give each table "
+                        "its own file."
+                    )
                 skipped.append(rows[place] + 1)
                 continue
         stop = place  # the end, or another table over the same dates

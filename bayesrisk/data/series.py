@@ -101,6 +101,8 @@ def to_sheet(table: Table, wanted: set[str], used: set[str]) -> Sheet:
     text = table.is_text()
     if table.dates is None:
         _require_undated(table, text)
+    else:
+        _require_one_calendar(table, text)
     identifier = _identifier(table, text)
     if identifier is not None:
         sheet = _from_long(table, identifier, text, wanted, used, notes)
@@ -123,7 +125,7 @@ def to_sheet(table: Table, wanted: set[str], used: set[str]) -> Sheet:
 
 
 def _marked(table: Table, columns: list[int]) -> NDArray[np.bool_]:
-    marked = table.percent[:, columns].any(axis=0)
+    marked = np.asarray(table.percent[:, columns].any(axis=0))
     for column in np.array(columns, dtype=int)[marked]:
         bare = ~table.percent[:, column] & (np.abs(table.values[:, column]) > 0)
         if (bare := bare & ~np.isin(table.values[:, column], _SENTINELS)).any():
@@ -150,9 +152,30 @@ def _require_undated(table: Table, text: NDArray[np.bool_]) -> None:
             )
 
 
+def _require_one_calendar(table: Table, text: NDArray[np.bool_]) -> None:
+    """Terminals export a date column beside each asset, and its rows need not line up with the first."""
+    if {"month", "day"} & {name.lower() for name, words in zip(table.names, text) if not words} and (
+        table.dates is not None and table.dates.is_year_end.all()
+    ):
+        raise InputError(f"{table.name} has year and month in separate columns. Write dates as 2024-01-31.")
+    own = None
+    for column in np.flatnonzero(text[:-1] & ~text[1:]).tolist():
+        cells = table.text(column)
+        if column and not text[:column].all() and looks_like_date(cells[table.bad[:, column].argmax()]):
+            if own is None:
+                place = np.setdiff1d(np.arange(len(table.columns) + 1), table.columns)
+                own = np.array(table.cells.block(table.rows, place).to_pylist(), dtype=object)
+            if (differs := (cells != own) & (cells != "")).any() and not _are_fields(table.names):
+                raise InputError(
+                    f"{table.name}, line {table.rows[differs.argmax()] + 1} has two dates, "
+                    f"{own[differs.argmax()]} and {cells[differs.argmax()]}. Keep one date column, or save "
+                    "each asset with its dates as a file of its own."
+                )
+
+
 def _is_counter(table: Table, column: int) -> bool:
     values = table.values[:, column]
-    if len(table.names) == 1 or len(values) < 2 or values[0] not in (0, 1):
+    if len(table.names) == 1 or len(values) < (2 if values[0] in (0, 1) else 10):
         return False
     return bool((np.diff(values) == 1).all())
 

@@ -257,6 +257,10 @@ def test_repeated_dates_and_impossible_prices_are_named(write):
         (CLEAN.replace("2024-01-16", "2024-01-1x"), "line 4: '2024-01-1x' is not a date"),
         (CLEAN.replace("2024-01-15", ""), "line 3: there is no date"),
         (CLEAN.replace("2024-01-", "W"), "found no dates"),
+        ("date,A\n12-Jan,10\n15-Jan,11\n16-Jan,12\n", "has no year"),
+        ("year,month,A\n2024,1,10\n2024,2,11\n2024,3,12\n", "separate columns"),
+        (CLEAN.replace("2024-01-16", "date,B,A\n2024-01-16"), "line 4: a different header"),
+        ("date,A,date,B\n2024-01-12,10,2024-01-12,5\n2024-01-15,11,2024-01-16,6\n", "line 3 has two dates"),
         ("ticker,2024-01-12,2024-01-15\nA,10,11\nB,20,21\n", "Transpose"),
     ],
 )
