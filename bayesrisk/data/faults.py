@@ -113,11 +113,14 @@ def find_faults(returns: pd.DataFrame | pd.Series, *, log: bool = False) -> list
 
 
 def _zero_runs(zero: NDArray[np.bool_], seen: NDArray[np.bool_]) -> tuple[Ints, Ints, Ints, Ints]:
-    """Runs of zeros, which a holiday's NaN does not break, and the number of zeros in each."""
-    columns, rows = np.nonzero(zero.T)
+    """Runs of zeros, unbroken by a holiday's NaN, and the zeros in each. Runs under three may be missed."""
+    still = zero | ~seen
+    suspects = np.flatnonzero((zero[1:-1] & still[:-2] & still[2:]).any(axis=0))  # most columns have no run
+    places, rows = np.nonzero(zero[:, suspects].T)
+    columns = suspects[places]
     if len(rows) == 0:
         return columns, rows, rows, rows
-    moves = np.cumsum(seen & ~zero, axis=0, dtype=np.int32)[rows, columns]
+    moves = np.cumsum(~still[:, suspects], axis=0, dtype=np.int32)[rows, places]
     firsts = np.flatnonzero(np.r_[True, (np.diff(columns) != 0) | (np.diff(moves) != 0)])
     lasts = np.r_[firsts[1:], len(rows)] - 1
     return columns[firsts], rows[firsts], rows[lasts] + 1, lasts - firsts + 1

@@ -50,7 +50,7 @@ class Panel:
     notes: list[str] = field(default_factory=list)
     warnings: list[Fault] = field(default_factory=list)
 
-    def keep_rows(self, rows: Mask) -> None:
+    def keep_rows(self, rows: Mask | slice) -> None:
         self.index, self.values, self.skipped = self.index[rows], self.values[rows], self.skipped[rows]
 
     def keep_columns(self, columns: Mask) -> None:
@@ -71,9 +71,11 @@ class Panel:
 
 def interior(seen: Mask) -> Mask:
     """Where a column has no observation but has one earlier and one later."""
-    if seen.all():
-        return ~seen
-    return ~seen & np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
+    inside = np.zeros_like(seen)
+    holed = np.flatnonzero(~seen.all(axis=0))
+    some = seen[:, holed]
+    inside[:, holed] = ~some & np.logical_or.accumulate(some) & np.logical_or.accumulate(some[::-1])[::-1]
+    return inside
 
 
 def dates_text(labels: pd.Index, most: int = 4) -> str:

@@ -112,7 +112,17 @@ def join(sheets: list[Sheet], kinds: list[str], log: bool, freq: str | None) -> 
     step = spacing(index) or 1
     strides = np.repeat([max(1, (spacing(sheet.index) or step) / step) for sheet in sheets], widths)
     warnings = [fault for sheet in sheets for fault in sheet.warnings]
-    return Panel(index, names, np.hstack(blocks), np.hstack(skipped), priced, strides, log, notes, warnings)
+    return Panel(
+        index,
+        names,
+        np.hstack(blocks) if len(blocks) > 1 else blocks[0],
+        np.hstack(skipped),
+        priced,
+        strides,
+        log,
+        notes,
+        warnings,
+    )
 
 
 def _calendar(sheets: list[Sheet], freq: str | None, notes: list[str]) -> pd.Index:
@@ -175,8 +185,9 @@ def _as_returns(values: Floats, kind: str, log: bool, skipped: Mask) -> Floats:
     with np.errstate(over="ignore", divide="ignore"):
         if kind != "prices":
             return values if (kind == "log") == log else np.log1p(values) if log else np.expm1(values)
-        previous = np.vstack([np.full(values.shape[1], np.nan), values[:-1]])
+        ratio = np.empty_like(values)
+        ratio[0] = np.nan
+        np.divide(values[1:], values[:-1], out=ratio[1:])
         if len(gappy := np.flatnonzero(skipped.any(axis=0))):
-            previous[:, gappy] = pd.DataFrame(previous[:, gappy]).ffill().to_numpy()
-        ratio = values / previous
-        return np.log(ratio) if log else ratio - 1
+            ratio[1:, gappy] = values[1:, gappy] / pd.DataFrame(values[:-1, gappy]).ffill().to_numpy()
+        return np.log(ratio, out=ratio) if log else np.subtract(ratio, 1, out=ratio)

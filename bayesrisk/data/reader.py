@@ -293,9 +293,8 @@ def _drop_empty(panel: gaps.Panel, required: bool) -> None:
             )
         panel.notes.append(f"Dropped {count(int((~filled).sum()), 'column')} with no returns: {empty}.")
         panel.keep_columns(filled)
-    rows = np.asarray(seen.any(axis=1))
-    if not rows.all():
-        panel.keep_rows(rows | gaps.interior(rows))
+    rows = np.flatnonzero(seen.any(axis=1))
+    panel.keep_rows(slice(rows[0], rows[-1] + 1))
 
 
 def _resample(panel: gaps.Panel, code: str) -> None:

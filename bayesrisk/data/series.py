@@ -112,7 +112,8 @@ def to_sheet(table: Table, wanted: set[str], used: set[str]) -> Sheet:
             [c for c, name in zip(columns, names) if not wanted - used or name.casefold() in wanted]
         )
         index = pd.RangeIndex(len(table.rows)) if table.dates is None else table.dates
-        sheet = Sheet(table.name, index, names, table.values[:, columns], _marked(table, columns), headings)
+        values = table.values if len(columns) == len(table.names) else table.values.take(columns, axis=1)
+        sheet = Sheet(table.name, index, names, values, _marked(table, columns), headings)
         sheet.quoted, sheet.notes = quoted, notes
         _number_twins(sheet)
         if table.dates is not None:
@@ -125,7 +126,7 @@ def to_sheet(table: Table, wanted: set[str], used: set[str]) -> Sheet:
 
 
 def _marked(table: Table, columns: list[int]) -> NDArray[np.bool_]:
-    marked = np.asarray(table.percent[:, columns].any(axis=0))
+    marked = np.asarray(table.percent.any(axis=0))[columns]
     for column in np.array(columns, dtype=int)[marked]:
         bare = ~table.percent[:, column] & (np.abs(table.values[:, column]) > 0)
         if (bare := bare & ~np.isin(table.values[:, column], _SENTINELS)).any():
