@@ -116,7 +116,8 @@ def backtest(test: Callable[P, BacktestResult]) -> Callable[P, BacktestResult]:
             given["tails"] = tails[kept]
         result = test(*bound.args, **bound.kwargs)
         days = int(kept.sum())
-        if given.get("alpha") is not None and np.isfinite(result.pvalue):
+        measured = given.get("alpha") is not None and given.get("alternative", "two-sided") == "two-sided"
+        if measured and np.isfinite(result.pvalue):
             result = result.noting(size_caution(test.__name__, days, given["alpha"]))
         if days < len(kept):
             result = result.noting(f"{counted(len(kept) - days, 'missing day')} left out")

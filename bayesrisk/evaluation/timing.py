@@ -19,6 +19,7 @@ from bayesrisk.evaluation.inputs import (
     varies,
 )
 from bayesrisk.evaluation.pairwise import projection
+from bayesrisk.evaluation.sizes import size_caution
 from bayesrisk.kernels.backtests import logit_null, logit_ratio
 
 _CELLS = 40
@@ -61,7 +62,8 @@ def dq(returns: Floats, var: Floats, alpha: float, *, lags: int = 4) -> Backtest
     With ``H = 1{r < -var} - alpha`` and X a constant, VaR and ``lags`` lags of H, the statistic is
     ``H' X (X'X)^-1 X' H / (alpha (1 - alpha))``, against chi-square with the rank of X degrees of freedom.
     """
-    return _dynamic_quantile(returns, var, alpha, whole_number("lags", lags, 0))
+    lags = whole_number("lags", lags, 0)
+    return _dynamic_quantile(returns, var, alpha, lags).noting(size_caution(f"dq{lags}", len(var), alpha))
 
 
 @backtest
