@@ -25,9 +25,7 @@ LAWS = {"normal": np.inf, "t(15)": 15.0, "t(5)": 5.0}
 NEAR = 25  # rows
 
 
-def regimes(
-    generator: np.random.Generator, nu: float, plan: list[tuple[float, int]], assets: int = 8
-) -> Floats:
+def regimes(generator: np.random.Generator, nu: float, plan: list[tuple[float, int]], assets: int = 8) -> Floats:
     """Multivariate t rows that are equicorrelated within each (correlation, rows) of ``plan``."""
     rho = np.concatenate([np.full((rows, 1), correlation) for correlation, rows in plan])
     common, own = generator.standard_normal(rho.shape), generator.standard_normal((len(rho), assets))
@@ -128,9 +126,7 @@ def market_windows(folder: Path) -> list[Floats]:
         for start in range(0, len(returns) - 1000, 100):
             shocks = returns[start : start + 1000] - returns[start : start + 1000].mean(axis=0)
             level = shocks.var(axis=0)
-            windows.append(
-                shocks / np.sqrt(level + lfilter([0, 0.07], [1, -0.91], shocks**2 - level, axis=0))
-            )
+            windows.append(shocks / np.sqrt(level + lfilter([0, 0.07], [1, -0.91], shocks**2 - level, axis=0)))
     return windows
 
 

@@ -96,9 +96,7 @@ def exercise(path: Path, rng: random.Random) -> None:
         dates = pd.date_range("2004-08-01", periods=40, freq=rng.choice(["B", "W-FRI", "ME"]))
         assert np.isfinite(load_factors(path, dates).returns.to_numpy()).all()
     else:
-        returns = load_returns(
-            [path, path.with_name("other.csv")] if choice < 0.45 else path, **options
-        ).returns
+        returns = load_returns([path, path.with_name("other.csv")] if choice < 0.45 else path, **options).returns
         assert returns.notna().any().all() and not np.isinf(returns.to_numpy()).any()
         assert returns.index.is_unique and returns.index.is_monotonic_increasing and returns.columns.is_unique
 
@@ -126,9 +124,7 @@ def main() -> int:
                 outcomes["refused"] += 1
             except Exception as error:
                 outcomes["crashed"] += 1
-                frame = [
-                    f for f in traceback.extract_tb(error.__traceback__) if "site-packages" not in f.filename
-                ][-1]
+                frame = [f for f in traceback.extract_tb(error.__traceback__) if "site-packages" not in f.filename][-1]
                 if (place := f"{Path(frame.filename).name}:{frame.lineno}") not in places:
                     places.add(place)
                     print(f"case {case}, {place}: {error!r:.150}\n    {path.read_bytes()[:120]!r}")

@@ -65,16 +65,12 @@ def historical(returns: np.ndarray, sigma: np.ndarray, alpha: float) -> Series:
 
 def rejections(series: Series, alpha: float, seed: int) -> dict[str, float]:
     """1 or 0 for each test and for the verdict; NaN where there is no p-value."""
-    run = cache(
-        partial(run_test, series=series, alpha=alpha, seed=seed, paths=DRAWS, reps=DRAWS, tails=f"t({NU})")
-    )
+    run = cache(partial(run_test, series=series, alpha=alpha, seed=seed, paths=DRAWS, reps=DRAWS, tails=f"t({NU})"))
 
     def run_without_tails(name: str, **options: str) -> BacktestResult:
         return unavailable("no tails") if name == "zes" else run(name, **options)
 
-    found = {
-        name: np.nan if np.isnan(run(name).pvalue) else float(run(name).pvalue <= 0.05) for name in TESTS
-    }
+    found = {name: np.nan if np.isnan(run(name).pvalue) else float(run(name).pvalue <= 0.05) for name in TESTS}
     counts = len(series["var"]), int(np.sum(series["returns"] < -series["var"])), alpha
     for name, runner in (("verdict", run), ("verdict, no tails", run_without_tails)):
         found[name] = float(judge(*counts, runner).outcome == FAIL)
@@ -100,16 +96,12 @@ def markdown(title: str, shares: dict[tuple[float, int], pd.Series]) -> str:
     lines = [f"| {title} | " + " | ".join(f"{100 * alpha:g}%, {days:,}" for alpha, days in shares) + " |"]
     lines.append("|---|" + "---:|" * len(shares))
     for name, row in pd.DataFrame(shares).iterrows():
-        lines.append(
-            f"| `{name}` | " + " | ".join("–" if np.isnan(v) else f"{100 * v:.0f}" for v in row) + " |"
-        )
+        lines.append(f"| `{name}` | " + " | ".join("–" if np.isnan(v) else f"{100 * v:.0f}" for v in row) + " |")
     return "\n".join(lines) + "\n"
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--histories", type=int, default=800, help="per cell; power uses a quarter as many")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
@@ -119,11 +111,7 @@ def main() -> None:
     print(markdown("Size", sizes))
     for title, model in (("Understated", partial(scaled, UNDERSTATED)), ("Historical", historical)):
         wrong = study(max(1, options.histories // 4), model, rng)
-        print(
-            markdown(
-                title, {cell: rows.dropna(axis=1, how="all").fillna(0).mean() for cell, rows in wrong.items()}
-            )
-        )
+        print(markdown(title, {cell: rows.dropna(axis=1, how="all").fillna(0).mean() for cell, rows in wrong.items()}))
     print(markdown("No p-value", {cell: rows.isna().mean() for cell, rows in true.items()}))
     by_expected = pd.DataFrame(sizes).T.groupby([alpha * days for alpha, days in sizes]).max().T
     print(f"_EXPECTED = {tuple(by_expected.columns.tolist())}")

@@ -153,9 +153,7 @@ def _finite_table(values: Floats) -> Floats:
     except (TypeError, ValueError) as error:
         raise InputError(f"A break test needs a table of numbers ({error}).") from error
     if table.ndim != 2:
-        raise InputError(
-            f"A break test needs a row per period and at least two columns, not shape {table.shape}."
-        )
+        raise InputError(f"A break test needs a row per period and at least two columns, not shape {table.shape}.")
     if not np.isfinite(table).all():
         row, column = np.argwhere(~np.isfinite(table))[0]
         raise InputError(f"Column {column + 1} is {table[row, column]} in row {row}. Drop or mend that row.")

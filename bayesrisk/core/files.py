@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from bayesrisk import __version__
 from bayesrisk.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,6 +47,40 @@ def write_text(path: PathLike, text: str) -> Path:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
     return Path(path)
+
+
+def write_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
+    """Write named arrays atomically, as an npz file with no pickles."""
+    import numpy as np
+
+    with replacing(path) as scratch, open(scratch, "wb") as handle:
+        np.savez(handle, allow_pickle=False, **arrays)
+
+
+def write_manifest(path: PathLike, version: int, content: dict[str, Any]) -> None:
+    """Write the JSON file that says what a folder holds, in which format, and from which libraries."""
+    from importlib import metadata
+
+    libraries = {name: metadata.version(name) for name in ("numpy", "pandas", "numba", "pytensor", "pymc")}
+    stamped = {"format_version": version, **content, "libraries": {"bayesrisk": __version__, **libraries}}
+    write_text(path, json.dumps(stamped, indent=1) + "\n")
+
+
+def read_manifest(path: Path, newest: int, what: str) -> dict[str, Any]:
+    """The content of a manifest whose format is ``newest`` or older."""
+    if not path.is_file():
+        raise InputError(f"{path.parent} is not a {what}: it has no {path.name}.")
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        version = int(content["format_version"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error}).") from error
+    if version > newest:
+        raise InputError(
+            f"{path.parent} is in format version {version}, from a newer bayesrisk; this one ({__version__}) reads "
+            f"up to version {newest}. Upgrade bayesrisk."
+        )
+    return content
 
 
 def write_csv(path: PathLike, table: pd.DataFrame) -> Path:

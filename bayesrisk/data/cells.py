@@ -133,9 +133,7 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     filled = [line for line in lines if line and not line.isspace()]
     picked = [line[:2000] for line in filled[:: max(1, len(filled) // _SAMPLE)]]
     # Prose above and below the table has commas of its own.
-    numeric = [
-        line for line in picked if re.search(r"\d", line) and not re.search(r"[a-z]+ [a-z]+ [a-z]", line)
-    ]
+    numeric = [line for line in picked if re.search(r"\d", line) and not re.search(r"[a-z]+ [a-z]+ [a-z]", line)]
     sample = [_QUOTED.sub("0", line) for line in numeric or picked]
 
     def usual(pattern: str) -> bool:

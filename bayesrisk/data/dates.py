@@ -94,11 +94,7 @@ def _calendar(cell: str) -> Parts | None:
         first, separator, middle, last = found.groups()
         if len(first) == 4 and len(last) <= 2:
             return int(first), int(middle), int(last), ""
-        return (
-            (int(first), int(middle), int(last), separator)
-            if len(first) <= 2 and len(last) in (2, 4)
-            else None
-        )
+        return (int(first), int(middle), int(last), separator) if len(first) <= 2 and len(last) in (2, 4) else None
     if found := _COMPACT.fullmatch(cell):
         return None if found[3] == "00" else (int(found[1]), int(found[2]), int(found[3] or _END), "")
     if found := re.fullmatch(r"(\d{4})[-/Mm](\d\d?)", cell):
@@ -158,9 +154,7 @@ def parse_dates(
             raise InputError(f"{where(place)}: '{text}' is not a date. Write dates as 2024-01-31.")
         split.append(found)
     parts = [found[0] for found in split]
-    unsure = [
-        p[1] for p, text in zip(parts, texts) if p[2] == _END and not p[3] and not re.search(r"\d{4}", text)
-    ]
+    unsure = [p[1] for p, text in zip(parts, texts) if p[2] == _END and not p[3] and not re.search(r"\d{4}", text)]
     if 2 * np.count_nonzero(np.diff(unsure) == 0) >= len(unsure) > 1:  # days of one month, not "Jan-24"
         raise InputError(f"{where(0)}: '{texts[0]}' has no year. Write dates as 2024-01-31.")
     days, notes = _settle_order(parts, texts, where, dayfirst)
@@ -177,9 +171,7 @@ def parse_dates(
         if len(set(offsets)) > 1:
             stamps -= pd.to_timedelta([offset or 0 for offset in offsets], unit="s")
             notes.append("times were converted to UTC.")
-        notes.append(
-            "there are several rows a day, so a period is shorter than a day; --freq daily merges them."
-        )
+        notes.append("there are several rows a day, so a period is shorter than a day; --freq daily merges them.")
         return stamps.as_unit("us").rename("date"), notes
     weekdays = set(dates.day_of_week)
     if set(offsets) == {0} and 6 in weekdays and len(weekdays) >= 5 and not weekdays & {4, 5}:
@@ -202,16 +194,12 @@ def _settle_order(
         order = min(readings, key=lambda order: readings[order].count(None))
         place = readings[order].index(None)
         hint = f" read {words[order]}, as the others are (--dayfirst, --monthfirst; dayfirst=)"
-        raise InputError(
-            f"{where(place)}: '{texts[place]}' is not a date{hint if unsettled else ''}. Mend it."
-        )
+        raise InputError(f"{where(place)}: '{texts[place]}' is not a date{hint if unsettled else ''}. Mend it.")
     if not unsettled:
         return valid["dmy"], []
     if "ymd" in valid and len(valid) > 1:
         # Swapping day and year scatters neighbouring rows over decades.
-        travel = {
-            order: np.abs(np.diff([day.toordinal() for day in days])).sum() for order, days in valid.items()
-        }
+        travel = {order: np.abs(np.diff([day.toordinal() for day in days])).sum() for order, days in valid.items()}
         valid = {order: days for order, days in valid.items() if travel[order] <= 40 * min(travel.values())}
         if "ymd" in valid and travel["ymd"] > 3 * min(travel.values()):
             del valid["ymd"]

@@ -73,9 +73,7 @@ def load_factors(
             notes.append(f"Left out {count(len(left), 'asset date')} {where}: {dates_text(left, 3)}.")
     first, last = aligned.index[covered][[0, -1]]
     warnings = [fault for fault in reading.warnings if fault.date is None or first <= fault.date <= last]
-    return Reading(
-        aligned[covered].set_axis(kept.rename("date")), "log" if log else "simple", notes, warnings
-    )
+    return Reading(aligned[covered].set_axis(kept.rename("date")), "log" if log else "simple", notes, warnings)
 
 
 def _align(
@@ -100,9 +98,7 @@ def _align(
     stops = have.searchsorted(closes, side="right")
     # Where the first period starts is known only if it is one factor row long.
     starts = np.r_[stops[0] - (own == theirs and closes[0] in have), stops[:-1]]
-    before = have[0] - (
-        pd.offsets.BDay() if own == "D" else pd.Timedelta(days=1.2 * (periods.spacing(have) or 0))
-    )
+    before = have[0] - (pd.offsets.BDay() if own == "D" else pd.Timedelta(days=1.2 * (periods.spacing(have) or 0)))
     whole = (stops > starts) & np.r_[True, closes[:-1] >= before]
     whole &= closes <= have[-1] + _weekend(have[-1], own)
     if own == theirs:
@@ -114,9 +110,7 @@ def _align(
         values[filled] = periods.compound(factors.to_numpy()[offset:], stops[filled] - 1 - offset, log)
     values[~whole] = np.nan
     if merged := int(((stops - starts > 1) & ~np.isnan(values).any(axis=1)).sum()):
-        notes.append(
-            f"Compounded the factors over {count(merged, 'period')} in which the assets skip factor dates."
-        )
+        notes.append(f"Compounded the factors over {count(merged, 'period')} in which the assets skip factor dates.")
     return pd.DataFrame(values, index=dates, columns=factors.columns)
 
 
@@ -141,7 +135,5 @@ def _same_labels(
             "daily factors."
         )
     if (nearest != closes)[near].any():
-        notes.append(
-            f"Matched factors and assets by {periods.NOUNS[code]}, as their dates differ by a few days."
-        )
+        notes.append(f"Matched factors and assets by {periods.NOUNS[code]}, as their dates differ by a few days.")
     return closes.where(~near, nearest), have

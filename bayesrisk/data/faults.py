@@ -64,8 +64,7 @@ def summarise(faults: list[Fault], most: int = 3) -> list[str]:
         if rest := group[shown:]:
             names = listing(dict.fromkeys(fault.column or "all columns" for fault in rest))
             sentences.append(
-                f"{len(rest):,} more warnings of {_TITLES.get(kind, kind)}, in {names}. bayesrisk describe "
-                "lists them."
+                f"{len(rest):,} more warnings of {_TITLES.get(kind, kind)}, in {names}. bayesrisk describe lists them."
             )
     return sentences
 
@@ -144,10 +143,7 @@ def _stale(values: Floats, names: list[str], index: pd.Index) -> list[Fault]:
         own = np.flatnonzero(long & (columns == column))
         worst = own[np.argmax(lengths[own])]
         others = f" (the longest of {len(own)} such runs)" if len(own) > 1 else ""
-        message = (
-            f"the price is stale for {lengths[worst]:,} periods, to "
-            f"{date_text(index[stops[worst] - 1])}{others}"
-        )
+        message = f"the price is stale for {lengths[worst]:,} periods, to {date_text(index[stops[worst] - 1])}{others}"
         if stops[worst] < len(values) and seen[stops[worst], column]:
             message += f", and the next return is {values[stops[worst], column]:+.3g}"
         faults.append(Fault(names[column], index[starts[worst]], "stale", message))
@@ -155,9 +151,7 @@ def _stale(values: Floats, names: list[str], index: pd.Index) -> list[Fault]:
     share = zero.sum(axis=0) / np.maximum(seen.sum(axis=0), _FEWEST_ROWS)
     for column in np.flatnonzero(share > _THIN_SHARE):
         if names[column] not in named:
-            message = (
-                f"the price is often stale: {share[column]:.0%} of its returns are zero. Try a longer --freq"
-            )
+            message = f"the price is often stale: {share[column]:.0%} of its returns are zero. Try a longer --freq"
             faults.append(Fault(names[column], index[zero[:, column].argmax()], "stale", message))
     return [fault for fault in faults if not is_rate(str(fault.column))]
 
@@ -189,17 +183,13 @@ def _moves(values: Floats, names: list[str], index: pd.Index, log: bool) -> list
         return some if log else np.log1p(np.maximum(some, -1 + 1e-12))
 
     around = rows + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)[:, None]
-    window = logs(
-        np.where((around >= 0) & (around < len(values)), values[around % len(values), columns], np.nan)
-    )
+    window = logs(np.where((around >= 0) & (around < len(values)), values[around % len(values), columns], np.nan))
     move, after = window[_NEIGHBOURS].copy(), window[_NEIGHBOURS + 1 : _NEIGHBOURS + 4].copy()
     window[_NEIGHBOURS] = np.nan
     calm = np.where(window == 0, np.nan, np.abs(window))
     # The wilder side sets the scale: a real crash is followed by turmoil, a fault in the data is not.
     sides = [calm[:_NEIGHBOURS], calm[_NEIGHBOURS:]]
-    scale = 1.4826 * np.fmax(
-        *(np.where(np.isfinite(s).sum(axis=0) >= 5, column_medians(s), np.nan) for s in sides)
-    )
+    scale = 1.4826 * np.fmax(*(np.where(np.isfinite(s).sum(axis=0) >= 5, column_medians(s), np.nan) for s in sides))
     market = np.zeros(len(rows))
     if values.shape[1] >= 5:
         days, back = np.unique(rows, return_inverse=True)
@@ -218,9 +208,7 @@ def _moves(values: Floats, names: list[str], index: pd.Index, log: bool) -> list
     return faults
 
 
-def _explain(
-    move: float, after: Floats, scale: float, sigmas: float, market: float
-) -> tuple[str, str, int] | None:
+def _explain(move: float, after: Floats, scale: float, sigmas: float, market: float) -> tuple[str, str, int] | None:
     """The kind of fault a large log return is, its description, and the rows until it is undone."""
     said = f"a return of {np.expm1(move):+.1%}, {sigmas:,.0f} times the usual size"
     for lag, back in enumerate(after, 1):

@@ -24,14 +24,10 @@ def as_frame(returns: Any, what: str = "returns") -> pd.DataFrame:
         twice = pd.Index(names)[pd.Index(names).duplicated()][0]
         raise InputError(f"The {what} have two columns named '{twice}'. Rename or drop one.")
     index = _ordered_index(frame.index, what)
-    frame = pd.DataFrame(
-        _numbers(frame, what), index=index, columns=pd.Index(names, dtype=object), copy=False
-    )
+    frame = pd.DataFrame(_numbers(frame, what), index=index, columns=pd.Index(names, dtype=object), copy=False)
     if np.isinf(frame.to_numpy()).any():
         row, column = np.argwhere(np.isinf(frame.to_numpy()))[0]
-        raise InputError(
-            f"Column '{names[column]}' is infinite on {date_text(index[row])}. Is there a price of zero?"
-        )
+        raise InputError(f"Column '{names[column]}' is infinite on {date_text(index[row])}. Is there a price of zero?")
     return frame
 
 
@@ -40,6 +36,21 @@ def date_text(label: object) -> str:
     if isinstance(label, pd.Timestamp):
         return label.strftime("%Y-%m-%d") if label == label.normalize() else label.isoformat()
     return f"row {label}" if isinstance(label, int | np.integer) else str(label)
+
+
+def index_to_arrays(index: pd.Index) -> dict[str, Any]:
+    """An index as arrays that need no pickling."""
+    zone = getattr(index, "tz", None)
+    labels = (index if zone is None else index.tz_convert(None)).to_numpy()
+    return {
+        "dates": labels.astype(str) if labels.dtype.kind == "O" else labels,
+        "zone": np.array(str(zone or "")),
+    }
+
+
+def index_from_arrays(arrays: Any) -> pd.Index:
+    index, zone = pd.Index(arrays["dates"], name="date"), str(arrays["zone"])
+    return index.tz_localize("UTC").tz_convert(zone) if zone else index
 
 
 def require_complete(frame: pd.DataFrame) -> None:
@@ -78,7 +89,7 @@ def require_independent(frame: pd.DataFrame) -> None:
             "Use more rows, fewer assets, composite=true, or the dfm model."
         )
     centred = frame.to_numpy() - frame.to_numpy().mean(axis=0)
-    triangle = np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")
+    triangle: Any = np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")
     redundant = np.flatnonzero(np.diag(triangle) ** 2 < _COLLINEAR)
     if len(redundant):
         last = redundant[0]
@@ -97,9 +108,7 @@ def _tabulate(returns: Any, what: str) -> pd.DataFrame:
     if isinstance(returns, pd.Series):
         return returns.to_frame("return" if returns.name is None else returns.name)
     if isinstance(returns, str) or hasattr(returns, "__fspath__"):
-        raise InputError(
-            f"The {what} must be a table, not a path. Read the file with bayesrisk.read_returns."
-        )
+        raise InputError(f"The {what} must be a table, not a path. Read the file with bayesrisk.read_returns.")
     try:
         table = pd.DataFrame(returns)
     except (TypeError, ValueError) as error:
@@ -127,9 +136,7 @@ def _numbers(frame: pd.DataFrame, what: str) -> Floats:
 
 def _ordered_index(index: pd.Index, what: str) -> pd.Index:
     if isinstance(index, pd.MultiIndex):
-        raise InputError(
-            f"The {what} have a multi-level index. Give one row per date and one column per asset."
-        )
+        raise InputError(f"The {what} have a multi-level index. Give one row per date and one column per asset.")
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
     elif index.dtype.kind == "O":

@@ -188,10 +188,7 @@ def listing_notes(returns: pd.DataFrame) -> list[str]:
     ):
         columns = np.flatnonzero(~rows[0])
         if len(columns):
-            named = [
-                f"{returns.columns[c]} ({words[1]} {date_text(labels[rows[:, c].argmax()])})"
-                for c in columns[:4]
-            ]
+            named = [f"{returns.columns[c]} ({words[1]} {date_text(labels[rows[:, c].argmax()])})" for c in columns[:4]]
             rest = f" and {len(columns) - 4:,} more" if len(columns) > 4 else ""
             notes.append(f"Left NaN {words[0]} in {count(len(columns), 'column')}: {', '.join(named)}{rest}.")
     return notes
@@ -208,9 +205,7 @@ def common_span(returns: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         return returns, []
     names, index = returns.columns, returns.index
     if not seen.any(axis=0).all():
-        raise InputError(
-            f"Column '{names[seen.any(axis=0).argmin()]}' has no values. Leave it out with --columns."
-        )
+        raise InputError(f"Column '{names[seen.any(axis=0).argmin()]}' has no values. Leave it out with --columns.")
     if not seen[-1].all():
         last = len(seen) - 1 - seen[::-1].argmax(axis=0)
         column = int(last.argmin())

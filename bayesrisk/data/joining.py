@@ -44,9 +44,7 @@ def convert(sheet: Sheet, kind: str, percent: bool | None) -> str:
         said += f" in {unit} ({evidence})"
     empty = np.isnan(sheet.values).all(axis=1)
     if empty.all():
-        raise InputError(
-            f"{sheet.name} has no price above zero. If it holds returns, pass --kind simple (kind=)."
-        )
+        raise InputError(f"{sheet.name} has no price above zero. If it holds returns, pass --kind simple (kind=).")
     if empty.any():
         sheet.notes.append(
             f"dropped {count(int(empty.sum()), 'row')} with no values: {dates_text(sheet.index[empty])}."
@@ -130,24 +128,18 @@ def _calendar(sheets: list[Sheet], freq: str | None, notes: list[str]) -> pd.Ind
         return sheets[0].index
     for sheet in sheets:
         if not isinstance(sheet.index, pd.DatetimeIndex):
-            raise InputError(
-                f"{sheet.name} has no dates, so it cannot be joined to other files. Add a date column."
-            )
+            raise InputError(f"{sheet.name} has no dates, so it cannot be joined to other files. Add a date column.")
     codes = {found: sheet.name for sheet in sheets if (found := frequency(sheet.index))}
     if len(codes) > 1 and (freq is None or any(is_coarser(code, freq) for code in codes)):
         clash = " but ".join(f"{name} is {ADJECTIVES[code]}" for code, name in codes.items())
-        raise InputError(
-            f"{clash}. Pass the longer period as --freq (freq=), or give files of one frequency."
-        )
+        raise InputError(f"{clash}. Pass the longer period as --freq (freq=), or give files of one frequency.")
     latest, earliest = max(sheets, key=lambda s: s.index[0]), min(sheets, key=lambda s: s.index[-1])
     if len(sheets) == 2 and latest.index[0] > earliest.index[-1]:
         raise InputError(
             f"{earliest.name} ends on {date_text(earliest.index[-1])}, before {latest.name} starts on "
             f"{date_text(latest.index[0])}. Files are joined side by side, so they need dates in common."
         )
-    index = pd.DatetimeIndex(
-        np.unique(np.concatenate([sheet.index.to_numpy() for sheet in sheets])), name="date"
-    )
+    index = pd.DatetimeIndex(np.unique(np.concatenate([sheet.index.to_numpy() for sheet in sheets])), name="date")
     if len(codes) == 1 and (code := next(iter(codes))) in "WMQY":
         # One source dates a month on its last trading day, another on its last calendar day.
         last = pd.Series(index, index=index.to_period(code)).groupby(level=0).max()
@@ -157,9 +149,7 @@ def _calendar(sheets: list[Sheet], freq: str | None, notes: list[str]) -> pd.Ind
                 for sheet, new in zip(sheets, moved):
                     sheet.index = new
                 index = pd.DatetimeIndex(last, name="date")
-                notes.append(
-                    "The files date the same periods a few days apart; each period has the latest date."
-                )
+                notes.append("The files date the same periods a few days apart; each period has the latest date.")
     notes.append(f"Joined {len(sheets):,} files on date.")
     return index
 
@@ -175,8 +165,7 @@ def _check_losses(sheet: Sheet, log: bool) -> None:
     for column in np.flatnonzero(beyond.any(axis=0)):
         row = beyond[:, column].argmax()
         message = (
-            f"a simple return of {sheet.values[row, column]:.0%} loses more than everything. Check "
-            "--percent and --kind"
+            f"a simple return of {sheet.values[row, column]:.0%} loses more than everything. Check --percent and --kind"
         )
         sheet.warnings.append(Fault(sheet.names[column], sheet.index[row], "units", message))
 

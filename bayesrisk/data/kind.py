@@ -185,7 +185,5 @@ def mixed_units(sheet: Sheet, percent: bool) -> list[Fault]:
     names = [sheet.names[column] for column in np.flatnonzero(odd)]
     read, seems = ("percent", "decimals") if percent else ("decimals", "percent")
     others = f", as may {listing(names[1:])}" if len(names) > 1 else ""
-    message = (
-        f"it was read as {read}, but with a typical value of {sizes[odd][0]:.2g} it may be in {seems}{others}"
-    )
+    message = f"it was read as {read}, but with a typical value of {sizes[odd][0]:.2g} it may be in {seems}{others}"
     return [Fault(names[0], None, "units", message)]

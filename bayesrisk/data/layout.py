@@ -39,9 +39,7 @@ def find_layout(cells: Cells, name: str) -> Layout:
     if len(rows) == 0:
         raise InputError(f"{name} is empty.")
     if extents.max() > _FIELDS_PER_ASSET * limits.MAX_ASSETS:
-        raise InputError(
-            f"{name} has {extents.max():,} columns, above the limit of {limits.MAX_ASSETS:,} assets."
-        )
+        raise InputError(f"{name} has {extents.max():,} columns, above the limit of {limits.MAX_ASSETS:,} assets.")
     column, counts = _date_column(cells, rows, extents)
     notes: list[str] = []
     if column is None:
@@ -137,8 +135,7 @@ def _dated_body(
             if codes[resumed] != codes[first] or codes[place - 1] == codes[first]:
                 if is_date_heading(text) and not any(cells.row(top) == row for top in rows[:first][-3:]):
                     raise InputError(
-                        f"{name}, line {rows[place] + 1}: a different header starts here. Give each table "
-                        "its own file."
+                        f"{name}, line {rows[place] + 1}: a different header starts here. Give each table its own file."
                     )
                 skipped.append(rows[place] + 1)
                 continue
@@ -188,9 +185,7 @@ def _undated_body(cells: Cells, rows: Ints, name: str, notes: list[str]) -> Ints
             break  # a record with a broken number, not a footer
         stop -= 1
     if stop < len(rows):
-        notes.append(
-            f"ignored the text below the table, from line {rows[stop] + 1}: {_quote(cells.row(rows[stop]))}."
-        )
+        notes.append(f"ignored the text below the table, from line {rows[stop] + 1}: {_quote(cells.row(rows[stop]))}.")
     return rows[start:stop]
 
 
@@ -200,13 +195,9 @@ def _is_broken_record(row: list[str], model: list[str], above: list[str]) -> boo
     labelled = all(cell for cell, like in zip(row, model) if like and not looks_numeric(like))
     if not figures or not labelled or len(row) != len(model):
         return False
-    if all(
-        cell.lower() in MISSING or re.search(r"(?i)^[-+]?inf(inity)?$|\d[.,]\d\d", cell) for cell in figures
-    ):
+    if all(cell.lower() in MISSING or re.search(r"(?i)^[-+]?inf(inity)?$|\d[.,]\d\d", cell) for cell in figures):
         return True
-    return (
-        len(above) == len(row) > 1 and any(map(_HEADING.match, above)) and not any(map(_HEADING.search, row))
-    )
+    return len(above) == len(row) > 1 and any(map(_HEADING.match, above)) and not any(map(_HEADING.search, row))
 
 
 def _headers(
@@ -225,11 +216,7 @@ def _headers(
             if (column == 0 and (len(row) > 1 or cells.delimiter == " ")) or first in (["0"], ["1"]):
                 row = ["", *row]  # R and aligned text leave the row labels without a heading
         names = sum(bool(cell) for index, cell in enumerate(row) if index != column)
-        full = (
-            names > 0
-            and 2 * names >= usual - (column is not None)
-            and (column is not None or len(row) >= usual)
-        )
+        full = names > 0 and 2 * names >= usual - (column is not None) and (column is not None or len(row) >= usual)
         if column is None and not headers and place > 1 and _are_units(row):
             place -= 1
             continue
@@ -249,15 +236,10 @@ def _are_units(row: list[str]) -> bool:
 
 def _rejoined(row: list[str]) -> list[str]:
     """Aligned text splits "Adj Close" in two."""
-    return [
-        cell.replace("\0", " ")
-        for cell in re.sub(r"(?i)\b(adj\.?) (close)", "\\1\0\\2", " ".join(row)).split(" ")
-    ]
+    return [cell.replace("\0", " ") for cell in re.sub(r"(?i)\b(adj\.?) (close)", "\\1\0\\2", " ".join(row)).split(" ")]
 
 
-def _width(
-    cells: Cells, body: Ints, extents: Ints, headers: list[list[str]], name: str, notes: list[str]
-) -> int:
+def _width(cells: Cells, body: Ints, extents: Ints, headers: list[list[str]], name: str, notes: list[str]) -> int:
     widths = cells.widths[body]
     if headers:
         width = max(max(index + 1 for index, cell in enumerate(header) if cell) for header in headers)

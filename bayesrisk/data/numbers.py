@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 
-_MARKS = (
-    "na n/a n.a. n.a nan null none nil nd n.d. <na> #n/a #na #nv #n/d #value! #div/0! #ref! #num! missing"
-)
+_MARKS = "na n/a n.a. n.a nan null none nil nd n.d. <na> #n/a #na #nv #n/d #value! #div/0! #ref! #num! missing"
 MISSING = frozenset({"", ".", "..", "-", "--", "–", "—", "?", "#n/a n/a", *_MARKS.split()})
 
 _CURRENCY = r"(?:US|[ACR]|HK|NZ)?[$€£¥₹₩₽]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|CNY|INR|kr\.?|zł"
@@ -76,9 +74,7 @@ def parse_numbers(cells: Any, name: str, decimal: str | None = None, delimiter: 
         # Groups of two are the Indian lakh and crore.
         pattern = rf"^[-+]?[1-9]\d{{0,2}}(\{group}\d{{2,3}})*\{group}\d{{3}}(\{mark}\d*)?$"
         grouped = pc.match_substring_regex(bare, pattern)
-        bare = pc.if_else(
-            grouped, pc.replace_substring(bare, group, ""), pc.replace_substring(bare, group, "!")
-        )
+        bare = pc.if_else(grouped, pc.replace_substring(bare, group, ""), pc.replace_substring(bare, group, "!"))
     if mark == ",":
         bare = pc.replace_substring(bare, ",", ".")
     values = _floats(pc.if_else(pc.match_substring_regex(bare, _PLAIN), bare, nothing))

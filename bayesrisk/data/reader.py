@@ -192,12 +192,8 @@ def _read_sheets(
 ) -> tuple[list[Sheet], list[str]]:
     """The files' series under distinct names, cut down to those asked for; and those names in order."""
     if isinstance(paths, pd.DataFrame | pd.Series | np.ndarray):
-        raise InputError(
-            "Expected the path of a file, not a table. A table of returns can go straight to a model."
-        )
-    files = (
-        list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str | os.PathLike) else [paths]
-    )
+        raise InputError("Expected the path of a file, not a table. A table of returns can go straight to a model.")
+    files = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str | os.PathLike) else [paths]
     if not files:
         raise InputError("No file was given.")
     wanted, used = {name.casefold() for name in asked}, set[str]()
@@ -218,9 +214,7 @@ def _read_sheets(
                 f"There is no column '{name}' in {listing(s.name for s in sheets)}. {suggest(name, names)}"
             )
     if (number := len(order or names)) > limits.MAX_ASSETS:
-        raise InputError(
-            f"There are {number:,} assets, above the limit of {limits.MAX_ASSETS:,}. Use --columns."
-        )
+        raise InputError(f"There are {number:,} assets, above the limit of {limits.MAX_ASSETS:,}. Use --columns.")
     if order:
         chosen = set(order)
         sheets = [sheet.keep([c for c, name in enumerate(sheet.names) if name in chosen]) for sheet in sheets]
@@ -272,12 +266,8 @@ def _keep_between(panel: gaps.Panel, first: pd.Timestamp | None, last: pd.Timest
                 panel.values[stop, column] = np.nan
     panel.keep_rows(inside)
     kept = panel.index
-    panel.notes.append(
-        f"Kept the {count(len(kept), 'row')} from {date_text(kept[0])} to {date_text(kept[-1])}."
-    )
-    panel.warnings = [
-        fault for fault in panel.warnings if fault.date is None or kept[0] <= fault.date <= kept[-1]
-    ]
+    panel.notes.append(f"Kept the {count(len(kept), 'row')} from {date_text(kept[0])} to {date_text(kept[-1])}.")
+    panel.warnings = [fault for fault in panel.warnings if fault.date is None or kept[0] <= fault.date <= kept[-1]]
 
 
 def _drop_empty(panel: gaps.Panel, required: bool) -> None:

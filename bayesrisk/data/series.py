@@ -28,9 +28,7 @@ _COMPANIONS = re.compile(
     r"(adj)?(open|high|low|volume)(price)?|vol|ouv|plushaut|plusbas|change|variation|eröffnung|hoch|tief"
     r"|volumen|apertura|otwarcie|dividends|stocksplits|bid|ask|marketcap|pxvolume|pxopen|pxhigh|pxlow"
 )
-_IDENTIFIERS = (
-    "ticker symbol tic ric isin permno cusip sedol gvkey asset security stock instrument id code name"
-)
+_IDENTIFIERS = "ticker symbol tic ric isin permno cusip sedol gvkey asset security stock instrument id code name"
 _SENTINELS = (-99.99, -999.0, -9999.0)
 
 
@@ -108,9 +106,7 @@ def to_sheet(table: Table, wanted: set[str], used: set[str]) -> Sheet:
         sheet = _from_long(table, identifier, text, wanted, used, notes)
     else:
         columns, names, headings, quoted = _pick(table, text, wanted, used, notes)
-        table.require_numbers(
-            [c for c, name in zip(columns, names) if not wanted - used or name.casefold() in wanted]
-        )
+        table.require_numbers([c for c, name in zip(columns, names) if not wanted - used or name.casefold() in wanted])
         index = pd.RangeIndex(len(table.rows)) if table.dates is None else table.dates
         values = table.values if len(columns) == len(table.names) else table.values.take(columns, axis=1)
         sheet = Sheet(table.name, index, names, values, _marked(table, columns), headings)
@@ -143,9 +139,7 @@ def _require_undated(table: Table, text: NDArray[np.bool_]) -> None:
     if sum(map(looks_like_date, table.names[:20])) >= 2:
         raise InputError(f"{table.name} has its dates across the top. Transpose it to a row per date.")
     for column, name in enumerate(table.names):
-        if text[column] or (
-            is_date_heading(name) and name.lower() != "data" and not _is_counter(table, column)
-        ):
+        if text[column] or (is_date_heading(name) and name.lower() != "data" and not _is_counter(table, column)):
             raise InputError(
                 f"{table.name}, line {table.rows[0] + 1}: found no dates, and "
                 f"'{table.text(column)[0][:40]}' in column '{name or column + 1}' is neither a date nor a "
@@ -233,9 +227,7 @@ def _pick(
     if ignored:
         notes.append(f"ignored the column {listing(ignored)}.")
     lone = len(columns) == 1
-    names = [
-        table.names[column] or (stem(table.name) if lone else f"column{column + 1}") for column in columns
-    ]
+    names = [table.names[column] or (stem(table.name) if lone else f"column{column + 1}") for column in columns]
     if not table.levels:
         notes.append(f"there is no header, so the columns are called {listing(names, 3)}.")
     elif len(table.levels) > 1:
@@ -246,9 +238,7 @@ def _pick(
 def _require_label(table: Table, column: int) -> None:
     """A column of numbers in a form we cannot read is an asset, and must not vanish as text."""
     cells = table.text(column)[table.bad[:, column]][:50]
-    if 2 * sum(bool(re.search(r"\d[.,]\d", cell)) and not looks_like_date(cell) for cell in cells) > len(
-        cells
-    ):
+    if 2 * sum(bool(re.search(r"\d[.,]\d", cell)) and not looks_like_date(cell) for cell in cells) > len(cells):
         table.require_numbers([column])
 
 
@@ -311,11 +301,7 @@ def _from_long(
     if chosen is None:
         raise InputError(
             f"{table.name} is a long table, but which column holds the prices or returns is unclear"
-            + (
-                f": {listing(fields)}. Name it with --columns (columns=)."
-                if fields
-                else ": none has numbers."
-            )
+            + (f": {listing(fields)}. Name it with --columns (columns=)." if fields else ": none has numbers.")
         )
     used.update(wanted & {chosen.casefold()})
     column = numeric[fields.index(chosen)]

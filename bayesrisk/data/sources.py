@@ -97,9 +97,7 @@ def _damaged(name: str, what: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(
-            f"{name} is a damaged or protected {what} ({error}). Download or save it again."
-        ) from error
+        raise InputError(f"{name} is a damaged or protected {what} ({error}). Download or save it again.") from error
 
 
 def _unpack(name: str, data: bytes, encoding: str | None, depth: int) -> list[Source]:
@@ -165,9 +163,7 @@ def _workbook(name: str, data: bytes) -> Source:
                 others = [other.title for other in sheets if other is not sheet]
                 notes = [f"read the sheet '{sheet.title}' and ignored {listing(others)}."] if others else []
                 return Source(name, rows=rows, notes=notes)
-    raise InputError(
-        f"{name} has no sheet with numbers. If its cells are formulas, open it and save it again."
-    )
+    raise InputError(f"{name} has no sheet with numbers. If its cells are formulas, open it and save it again.")
 
 
 def _cell_text(cell: Any) -> str:
@@ -188,9 +184,7 @@ def _parquet(name: str, data: bytes) -> Source:
     frame = file.read().to_pandas()
     if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index()
-    header = [
-        [str(label) for label in frame.columns.get_level_values(k)] for k in range(frame.columns.nlevels)
-    ]
+    header = [[str(label) for label in frame.columns.get_level_values(k)] for k in range(frame.columns.nlevels)]
     cells = frame.astype(object).to_numpy()
     cells[pd.isna(cells)] = ""
     return Source(name, rows=header + [list(map(str, row)) for row in cells.tolist()])
@@ -214,14 +208,10 @@ def _decode(name: str, data: bytes, encoding: str | None) -> Source:
         sound = len(re.findall("[\xa0-\xff]", mostly))
         codec = "utf-8" if sound > 2 * mostly.count("\ufffd") > 0 else _code_page(data)
         text = data.decode(codec, errors="replace")
-        notes.append(
-            f"not valid UTF-8, and read as {codec}; if names look wrong, set --encoding (encoding=)."
-        )
+        notes.append(f"not valid UTF-8, and read as {codec}; if names look wrong, set --encoding (encoding=).")
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text or text.startswith("%PDF"):
-        raise InputError(
-            f"{name} is not a text file. Give CSV, .xlsx or Parquet, or set --encoding (encoding=)."
-        )
+        raise InputError(f"{name} is not a text file. Give CSV, .xlsx or Parquet, or set --encoding (encoding=).")
     if re.match(r"\s*(<[!?a-zA-Z][^>]*>\s*<|<!|\{\s*\"|\[\s*[{\[])", text):
         raise InputError(f"{name} holds a web page, XML or JSON, not a table. Did the download fail?")
     if not text or text.isspace():
@@ -240,9 +230,7 @@ def _wide_codec(data: bytes) -> str | None:
 
 def _code_page(data: bytes) -> str:
     # Western text has accents singly, and a few of them are too little for a statistical guess.
-    words = re.findall(
-        rb"[^,;\t\r\n]*[\x80-\xff]{3}[^,;\t\r\n]*", b"\n".join(re.split(rb"\d+", data[:50_000]))
-    )
+    words = re.findall(rb"[^,;\t\r\n]*[\x80-\xff]{3}[^,;\t\r\n]*", b"\n".join(re.split(rb"\d+", data[:50_000])))
     if words:
         from charset_normalizer import from_bytes
 

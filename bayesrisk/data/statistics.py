@@ -109,9 +109,7 @@ def mahalanobis_distances(returns: Any) -> pd.Series:
             "On most rows some column is constant or a blend of the others, so robust distances do not "
             "exist. Leave out stale or duplicate columns with --columns."
         ) from None
-    return pd.Series(
-        distances * chdtri(width, 0.5) / np.median(distances), index=frame.index, name="distance"
-    )
+    return pd.Series(distances * chdtri(width, 0.5) / np.median(distances), index=frame.index, name="distance")
 
 
 def _distances(values: Floats, core: Any) -> tuple[Floats, float]:

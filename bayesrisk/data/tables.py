@@ -55,9 +55,7 @@ def read_table(
 def _one_table(path: PathLike, dayfirst: bool | None, decimal: str | None, encoding: str | None) -> Table:
     sources = open_sources(path, encoding)
     if len(sources) > 1:
-        raise InputError(
-            f"{path} holds several files ({listing(s.name for s in sources)}). Give one of them."
-        )
+        raise InputError(f"{path} holds several files ({listing(s.name for s in sources)}). Give one of them.")
     return parse_table(sources[0], dayfirst, decimal)
 
 
@@ -83,9 +81,7 @@ def read_weights(
     text = table.is_text()
     named = [column for column, name in enumerate(table.names) if re.fullmatch(_LABELS, name)]
     named.sort(key=lambda column: _LABELS[4:].split("|").index(table.names[column].lower()))
-    labels = (
-        named if len(table.names) > 1 and (len(table.rows) > 1 or text.any() or len(table.names) == 2) else []
-    )
+    labels = named if len(table.names) > 1 and (len(table.rows) > 1 or text.any() or len(table.names) == 2) else []
     labels = labels or np.flatnonzero(text).tolist()
     numeric = [
         column
@@ -139,9 +135,7 @@ def _amounts(table: Table, columns: list[int]) -> Floats:
             f"{table.name}, line {table.rows[row] + 1}: column '{table.names[columns[place]] or place + 1}' "
             "has no weight. Write 0 for an asset that is not held."
         )
-    in_percent = [
-        bool(re.search(r"(?i)%|\b(percent|pct)\b", table.names[c].replace("_", " "))) for c in columns
-    ]
+    in_percent = [bool(re.search(r"(?i)%|\b(percent|pct)\b", table.names[c].replace("_", " "))) for c in columns]
     bare = np.array(in_percent) & ~table.percent[:, columns].any(axis=0)
     if bare.any():
         notify(f"{table.name}: the weights are headed as percent, so they were divided by 100.")
@@ -155,9 +149,7 @@ def _by_row(table: Table, label: int, column: int) -> pd.Series | pd.DataFrame:
         notify(f"{table.name}: the last row is the total of the others, and was left out.")
         names, values = names[:-1], values[:-1]
     if (names == "").any():
-        raise InputError(
-            f"{table.name}, line {table.rows[np.argmax(names == '')] + 1}: a weight has no name."
-        )
+        raise InputError(f"{table.name}, line {table.rows[np.argmax(names == '')] + 1}: a weight has no name.")
     if table.dates is None:
         _require_distinct(table.name, list(names))
         return pd.Series(values, index=list(names), name="weight")
@@ -199,21 +191,15 @@ def _inline(text: str, decimal: str | None) -> pd.Series | Floats:
                 pairs.append(piece.lstrip(",; "))
         for pair in pairs:
             if not pair.rpartition(mark)[0].strip():
-                raise InputError(
-                    f"The weight '{pair}' is not written as NAME=WEIGHT, as in AAPL=0.6,IBM=0.4."
-                )
+                raise InputError(f"The weight '{pair}' is not written as NAME=WEIGHT, as in AAPL=0.6,IBM=0.4.")
         names = [pair.rpartition(mark)[0].strip(" \"'") for pair in pairs]
         cells = [pair.rpartition(mark)[2].strip() for pair in pairs]
         _require_distinct("The list of weights", names)
     else:
-        separator = (
-            ";" if ";" in text else r",(?=\s*[-(]?[$€£¥])" if re.search("[$€£¥]", text) else r",?\s+|,"
-        )
+        separator = ";" if ";" in text else r",(?=\s*[-(]?[$€£¥])" if re.search("[$€£¥]", text) else r",?\s+|,"
         cells = [cell.strip() for cell in re.split(separator, text)]
         if any(re.match(r"0\d\d", cell) for cell in cells):
-            raise InputError(
-                f"The commas in '{text}' could part weights or thousands. Part the weights with ';'."
-            )
+            raise InputError(f"The commas in '{text}' could part weights or thousands. Part the weights with ';'.")
     numbers = parse_numbers(
         pa.array([cell.encode(errors="replace").decode() for cell in cells], pa.large_string()),
         "The list of weights",

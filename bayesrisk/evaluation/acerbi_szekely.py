@@ -105,9 +105,7 @@ def _test(
     if name == "z1":
         sums = sums[:, sums[0] > 0]
     pvalue = simulated_pvalue(_statistic(name, sums, edge, alpha) <= statistic + 1e-12)
-    return BacktestResult(
-        statistic, pvalue, f"assumes a tail of {tails} shape" if isinstance(tails, str) else ""
-    )
+    return BacktestResult(statistic, pvalue, f"assumes a tail of {tails} shape" if isinstance(tails, str) else "")
 
 
 def _statistic(name: str, sums: Any, edge: Floats, alpha: float) -> Any:
@@ -118,12 +116,8 @@ def _statistic(name: str, sums: Any, edge: Floats, alpha: float) -> Any:
 
 
 @lru_cache(maxsize=1)
-def _null_sums(
-    state: np.uint64, alpha: float, paths: int, edge: bytes, depths: bytes, curves: bytes
-) -> Floats:
+def _null_sums(state: np.uint64, alpha: float, paths: int, edge: bytes, depths: bytes, curves: bytes) -> Floats:
     # Keyed by content, so that the three tests of one model share a simulation.
     var, sums = np.frombuffer(edge), np.empty((3, paths))
-    shortfall_sums(
-        state, alpha, var, np.frombuffer(depths), np.frombuffer(curves).reshape(len(var), -1), sums
-    )
+    shortfall_sums(state, alpha, var, np.frombuffer(depths), np.frombuffer(curves).reshape(len(var), -1), sums)
     return sums

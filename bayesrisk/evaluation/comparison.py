@@ -38,9 +38,7 @@ def same_returns(rows: pd.DataFrame, alpha: float, notes: Notes) -> bool:
 def common_losses(rows: pd.DataFrame, alpha: float, loss: str, notes: Notes) -> pd.DataFrame:
     """Daily losses, date x model, without the models that would cost the others most of their dates."""
     values = daily_loss(loss, alpha, *(rows[name].to_numpy() for name in ("return", "var", "es")))
-    wide = rows.assign(loss=values).pivot(index="date", columns="model", values="loss")[
-        rows["model"].unique()
-    ]
+    wide = rows.assign(loss=values).pivot(index="date", columns="model", values="loss")[rows["model"].unique()]
     if loss != "tick":
         # Skipping just the days on which the loss is undefined would flatter the model that caused them.
         wide = wide.drop(columns=rows.loc[rows["es"] <= 0, "model"].unique())

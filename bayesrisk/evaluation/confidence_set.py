@@ -60,9 +60,7 @@ def checked_size(size: object) -> float:
 def too_short(days: int, block: int) -> str:
     """Why the bootstrap cannot run on this many days, if it cannot."""
     fewest = max(FEWEST_DAYS, 4 * block)
-    return (
-        f"needs at least {fewest} common days with blocks of {block}, and has {days}" if days < fewest else ""
-    )
+    return f"needs at least {fewest} common days with blocks of {block}, and has {days}" if days < fewest else ""
 
 
 def mcs_pvalues(
@@ -70,9 +68,7 @@ def mcs_pvalues(
 ) -> dict[str, Floats]:
     """Each model's p-value under each method, from one set of resamples. ``losses`` is days x models."""
     if reps * losses.shape[1] > _MAX_CELLS:
-        raise InputError(
-            f"{reps:,} resamples of {losses.shape[1]:,} models will not fit in memory. Lower reps."
-        )
+        raise InputError(f"{reps:,} resamples of {losses.shape[1]:,} models will not fit in memory. Lower reps.")
     scale = np.abs(losses).mean(axis=0)
     distinct, twin = _distinct(losses, 1e-12 * scale)
     means = losses[:, distinct].mean(axis=0)
@@ -81,9 +77,7 @@ def mcs_pvalues(
     floor = max(1e-13 * float(np.median(scale)), np.finfo(float).tiny)
     spread = np.full((len(means), len(means)), floor)
     for model in range(1, len(means)):
-        spread[model, :model] = spread[:model, model] = np.maximum(
-            _rms(errors[:model] - errors[model]), floor
-        )
+        spread[model, :model] = spread[:model, model] = np.maximum(_rms(errors[:model] - errors[model]), floor)
     scores = (means[:, None] - means) / spread
     found = {}
     for method in methods:

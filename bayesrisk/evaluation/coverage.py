@@ -33,9 +33,7 @@ def ind(returns: Floats, var: Floats, alpha: float | None = None) -> BacktestRes
     if len(hits) < 2:
         return unavailable("needs at least 2 days")
     if not hits.any() or hits.all():
-        return unavailable(
-            f"needs days with and without a violation, and {hits.sum():,} of {len(hits):,} have one"
-        )
+        return unavailable(f"needs days with and without a violation, and {hits.sum():,} of {len(hits):,} have one")
     return chi_square(_independence_ratio(hits), 1)
 
 
@@ -49,9 +47,7 @@ def cc(returns: Floats, var: Floats, alpha: float) -> BacktestResult:
 
 
 @backtest
-def traffic_light(
-    returns: Floats, var: Floats, alpha: float, *, days: int | None = BASEL_DAYS
-) -> BacktestResult:
+def traffic_light(returns: Floats, var: Floats, alpha: float, *, days: int | None = BASEL_DAYS) -> BacktestResult:
     """The Basel Committee's (1996) zone for the last ``days`` days, or for all of them with ``None``.
 
     The statistic is the number of violations x, the p-value is the binomial ``P(X >= x)``, and the note

@@ -140,9 +140,7 @@ def _summary(model: str, alpha: float, rows: pd.DataFrame, dates: int, notes: No
     returns, var, es = (rows[name].to_numpy() for name in ("return", "var", "es"))
     hits, n, who = returns < -var, len(rows), f"'{model}' at {percent(alpha)}"
     if n < dates:
-        notes.tell(
-            f"{who} lacks a forecast or a return on {dates - n:,} of {dates:,} dates, which are left out."
-        )
+        notes.tell(f"{who} lacks a forecast or a return on {dates - n:,} of {dates:,} dates, which are left out.")
     if 0 < (without := int(np.isnan(es).sum())) < n:
         notes.tell(f"{who} lacks ES on {counted(without, 'day')}, which its ES tests and losses leave out.")
     if flagged := int((~rows["status"].str.lower().isin(["ok", ""])).sum()):

@@ -78,9 +78,7 @@ def as_series(**given: Any) -> dict[str, Floats]:
         sizes = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
         raise InputError(f"The series differ in length: {sizes}. Give one value of each per day.")
     if any(not index.equals(indexes[0]) for index in indexes[1:]):
-        raise InputError(
-            "The Series have different indexes. Align them, or pass arrays to match by position."
-        )
+        raise InputError("The Series have different indexes. Align them, or pass arrays to match by position.")
     length = max(lengths.values(), default=1)
     return {name: np.array(np.broadcast_to(array, length)) for name, array in arrays.items()}
 

@@ -59,9 +59,7 @@ def judge(days: int, violations: int, alpha: float, run: Callable[..., BacktestR
         faults.append((MISTIMED, f"violations come in clusters ({_p(clustering)})"))
     # The CaViaR test also reacts to the count, so it shows bad timing only when the count is acceptable.
     if foresight < THRESHOLD <= count:
-        faults.append(
-            (MISTIMED, f"violations are predictable from the day before or the VaR ({_p(foresight)})")
-        )
+        faults.append((MISTIMED, f"violations are predictable from the day before or the VaR ({_p(foresight)})"))
     es_tested = not np.isnan(depth)
     if faults:
         return Judgement(FAIL, "; ".join(text for _, text in faults), faults[0][0], es_tested)
@@ -77,9 +75,7 @@ def level_sentences(standings: pd.DataFrame, size: float) -> list[str]:
     """The verdict on the standings of one level."""
     alpha = standings["alpha"].iloc[0]
     at = f"At the {percent(alpha)} level"
-    by_outcome = {
-        name: standings[standings["outcome"] == name] for name in (PASS, FAIL, TOO_FEW, NO_FORECASTS)
-    }
+    by_outcome = {name: standings[standings["outcome"] == name] for name in (PASS, FAIL, TOO_FEW, NO_FORECASTS)}
     said = []
     if len(passed := by_outcome[PASS]):
         said.append(f"{at}, {_subject(passed, 'passes', 'pass')} the backtests.")
@@ -102,9 +98,7 @@ def level_sentences(standings: pd.DataFrame, size: float) -> list[str]:
         )
     if len(empty := by_outcome[NO_FORECASTS]):
         said.append(f"{at}, {_subject(empty, 'has', 'have')} no forecast to test.")
-    gaps = (standings["n"] > 0) & (
-        standings["missing"] > _MOST_MISSING * (standings["n"] + standings["missing"])
-    )
+    gaps = (standings["n"] > 0) & (standings["missing"] > _MOST_MISSING * (standings["n"] + standings["missing"]))
     for row in standings[gaps].itertuples():
         said.append(f"{at}, {row.model} is judged on only {row.n:,} of {row.n + row.missing:,} days.")
     return said + _comparison_sentences(standings, at, size)

@@ -78,9 +78,7 @@ def sheather_jones(values: Floats) -> float:
     def roughness(width: float, order: int) -> float:
         d = np.minimum((distances / width) ** 2, 1000.0)
         hermite = (d - 6) * d + 3 if order == 4 else 15 - ((d - 15) * d + 45) * d
-        return float(pairs @ (np.exp(-d / 2) * hermite)) / (
-            n * (n - 1) * width ** (order + 1) * np.sqrt(2 * np.pi)
-        )
+        return float(pairs @ (np.exp(-d / 2) * hermite)) / (n * (n - 1) * width ** (order + 1) * np.sqrt(2 * np.pi))
 
     pilots = roughness(1.24 * spread * n ** (-1 / 7), 4), roughness(1.23 * spread * n ** (-1 / 9), 6)
     if min(pilots) <= 0:

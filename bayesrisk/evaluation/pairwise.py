@@ -45,9 +45,7 @@ def gw(loss_a: Any, loss_b: Any) -> BacktestResult:
         return unavailable(reason).noting(note)
     moments = np.column_stack([difference[1:], difference[1:] * difference[:-1]])
     statistic, rank = projection(np.ones(len(moments)), moments)
-    return (
-        chi_square(statistic, rank, note) if rank else unavailable("the losses differ on the first day only")
-    )
+    return chi_square(statistic, rank, note) if rank else unavailable("the losses differ on the first day only")
 
 
 def projection(target: Floats, columns: Floats) -> tuple[float, int]:

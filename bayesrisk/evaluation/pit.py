@@ -52,14 +52,8 @@ def berkowitz(pit: Floats, alpha: float) -> BacktestResult:
         return -loglik / len(z), -gradient / len(z)
 
     options = {"ftol": 1e-14, "gtol": 1e-9}
-    best = minimize(
-        cost, np.zeros(2), jac=True, method="L-BFGS-B", bounds=[(None, None), (-12, 12)], options=options
-    )
-    note = (
-        f"pit is 0 on {counted(zeros, 'day')}, so the statistic depends on the floor put under it"
-        if zeros
-        else ""
-    )
+    best = minimize(cost, np.zeros(2), jac=True, method="L-BFGS-B", bounds=[(None, None), (-12, 12)], options=options)
+    note = f"pit is 0 on {counted(zeros, 'day')}, so the statistic depends on the floor put under it" if zeros else ""
     return chi_square(2 * len(z) * (cost(np.zeros(2))[0] - best.fun), 2, note)
 
 
@@ -79,9 +73,7 @@ def de_u(pit: Floats, alpha: float, *, paths: int = 50_000, seed: int = 0) -> Ba
 
 
 @backtest
-def de_c(
-    pit: Floats, alpha: float, *, lags: int = _LAGS, paths: int = 50_000, seed: int = 0
-) -> BacktestResult:
+def de_c(pit: Floats, alpha: float, *, lags: int = _LAGS, paths: int = 50_000, seed: int = 0) -> BacktestResult:
     """Du and Escanciano's (2017) conditional test: ``n`` times the sum of the first ``lags`` squared
     autocorrelations of ``H - alpha / 2``, with H as in :func:`de_u`.
 

@@ -84,9 +84,7 @@ def _best_turn(x: Floats, residuals: Floats, alpha: float, weights: Floats) -> i
     left = at * np.cumsum(mass) - np.cumsum(mass * at)
     right = left + mass @ at - at * mass.sum()
     torque = forces @ x - at * forces.sum()
-    rates = np.minimum(
-        alpha * left + (1 - alpha) * right - torque, (1 - alpha) * left + alpha * right + torque
-    )
+    rates = np.minimum(alpha * left + (1 - alpha) * right - torque, (1 - alpha) * left + alpha * right + torque)
     return int(points[rates.argmin()]) if rates.min() < -1e-12 * weights.sum() else None
 
 

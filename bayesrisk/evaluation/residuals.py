@@ -101,9 +101,7 @@ def nz_general(returns: Floats, var: Floats, es: Floats, sigma: Floats, alpha: f
 
 
 @backtest
-def nz_general_onesided(
-    returns: Floats, var: Floats, es: Floats, sigma: Floats, alpha: float
-) -> BacktestResult:
+def nz_general_onesided(returns: Floats, var: Floats, es: Floats, sigma: Floats, alpha: float) -> BacktestResult:
     """:func:`nz_onesided` with the moments ``(V1, |var| V1, V2, V2 / sigma)``."""
     if np.any(sigma <= 0):
         return unavailable(_NEEDS_SIGMA)

@@ -99,11 +99,7 @@ def _holds_dates(labels: Any) -> bool:
     if isinstance(labels.dtype, pd.PeriodDtype) or labels.dtype.kind == "M":
         return True
     first = pd.Series(labels[:1]).astype(str)
-    return (
-        labels.dtype.kind == "O"
-        and not first.str.fullmatch(r"[\d.]{1,7}").any()
-        and bool(_parse_dates(first))
-    )
+    return labels.dtype.kind == "O" and not first.str.fullmatch(r"[\d.]{1,7}").any() and bool(_parse_dates(first))
 
 
 def _parse_dates(text: pd.Series) -> list[pd.Series]:
@@ -136,22 +132,16 @@ def _dated(table: pd.DataFrame) -> pd.DataFrame:
             readings = [numbers]
         if not readings or not all(reading.equals(readings[0]) for reading in readings):
             fault = "could be day first or month first" if readings else "cannot all be read"
-            raise InputError(
-                f"The dates, which start at '{dates.iloc[0]}', {fault}. Write them as 2024-12-31."
-            )
+            raise InputError(f"The dates, which start at '{dates.iloc[0]}', {fault}. Write them as 2024-12-31.")
         table["date"] = readings[0]
     return table
 
 
 def _levels(table: pd.DataFrame, level: Levels | None) -> Any:
     if "alpha" in table:
-        return (
-            table["alpha"].map({value: parse_level(value) for value in table["alpha"].unique()}).astype(float)
-        )
+        return table["alpha"].map({value: parse_level(value) for value in table["alpha"].unique()}).astype(float)
     if level is None:
-        raise InputError(
-            "The table has no 'alpha' column. Say which level its VaR is for with level= (--level)."
-        )
+        raise InputError("The table has no 'alpha' column. Say which level its VaR is for with level= (--level).")
     if len(levels := parse_levels(level)) > 1:
         raise InputError("The table has no 'alpha' column, so it holds one level. Give just that one.")
     return levels[0]
@@ -163,9 +153,7 @@ def _at_levels(table: pd.DataFrame, level: Levels | None) -> pd.DataFrame:
     held = sorted(table["alpha"].unique())
     for alpha in parse_levels(level):
         if alpha not in held:
-            raise InputError(
-                f"There are no forecasts at {percent(alpha)}, only at {listing(map(percent, held))}."
-            )
+            raise InputError(f"There are no forecasts at {percent(alpha)}, only at {listing(map(percent, held))}.")
     return table[table["alpha"].isin(parse_levels(level))]
 
 
@@ -187,9 +175,7 @@ def _from_wide(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         else:
             companions.append((name, role, stem))
     if not models or ("model" in table and len(models) > 1):
-        raise InputError(
-            f"The table has no 'var' column, only {listing(table.columns, 12)}. Name the VaR 'var'."
-        )
+        raise InputError(f"The table has no 'var' column, only {listing(table.columns, 12)}. Name the VaR 'var'.")
     for name, role, stem in companions:
         owner = stems.get(stem, next(iter(models)) if len(models) == 1 and not stem else None)
         if owner is None or role in models[owner]:
@@ -232,9 +218,7 @@ def _numbers(table: pd.DataFrame, name: str) -> Any:
     values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
     faulty = np.isinf(values) | (column.dtype.kind in "Mmb")
     if column.dtype.kind == "O":
-        blank = column.isna() | column.astype(str).str.strip().str.lower().isin(
-            ["", "na", "n/a", "nan", "null"]
-        )
+        blank = column.isna() | column.astype(str).str.strip().str.lower().isin(["", "na", "n/a", "nan", "null"])
         faulty |= np.isnan(values) & ~blank.to_numpy()
     if faulty.any():
         raise InputError(
@@ -260,16 +244,10 @@ def _typed(table: pd.DataFrame) -> pd.DataFrame:
             "'model' or 'alpha' column."
         )
     if (outside := (table["pit"] < 0) | (table["pit"] > 1)).any():
-        raise InputError(
-            f"Column 'pit' is outside 0 to 1 {_where(table, outside)}. It must be a probability."
-        )
+        raise InputError(f"Column 'pit' is outside 0 to 1 {_where(table, outside)}. It must be a probability.")
     if (negative := table["sigma"] < 0).any():
-        raise InputError(
-            f"Column 'sigma' is negative {_where(table, negative)}. It must be a standard deviation."
-        )
-    order = np.lexsort(
-        (pd.factorize(table["date"], sort=True)[0], table["alpha"], pd.factorize(table["model"])[0])
-    )
+        raise InputError(f"Column 'sigma' is negative {_where(table, negative)}. It must be a standard deviation.")
+    order = np.lexsort((pd.factorize(table["date"], sort=True)[0], table["alpha"], pd.factorize(table["model"])[0]))
     return table.iloc[order][list(COLUMNS)].reset_index(drop=True)
 
 
@@ -279,9 +257,7 @@ def _make_positive(table: pd.DataFrame, sign: str, notes: Notes) -> None:
     above, below = risks > 0, risks < 0
     if sign == "auto":
         if above.any(axis=None) and below.any(axis=None):
-            rare, word = (
-                (below, "negative") if below.sum().sum() <= above.sum().sum() else (above, "positive")
-            )
+            rare, word = (below, "negative") if below.sum().sum() <= above.sum().sum() else (above, "positive")
             name = "var" if rare["var"].any() else "es"
             raise InputError(
                 f"The forecasts mix signs: '{name}' is {word} in {counted(int(rare[name].sum()), 'row')}, "

@@ -21,15 +21,11 @@ _STUDENT = re.compile(r"t\(?(\d+\.?\d*)\)?")
 def tails_by_model(models: list[str], stored: Mapping[str, Any], given: Any) -> dict[str, Tails]:
     """Each model's tails. One shape for all fills the gaps in a run's own; a mapping overrides them."""
     if isinstance(given, pd.DataFrame) and len(models) > 1:
-        raise InputError(
-            "One table of tails cannot serve several models. Give a mapping from model to table."
-        )
+        raise InputError("One table of tails cannot serve several models. Give a mapping from model to table.")
     if isinstance(given, Mapping):
         for model in given:
             if model not in models:
-                raise InputError(
-                    f"tails names '{model}', which is not a model here. {suggest(model, models)}"
-                )
+                raise InputError(f"tails names '{model}', which is not a model here. {suggest(model, models)}")
         chosen = {model: given[model] if model in given else stored.get(model) for model in models}
     else:
         chosen = {model: stored.get(model, given) for model in models}
@@ -76,9 +72,7 @@ def excess_curves(tails: pd.DataFrame | str, alpha: float, mean: Floats) -> tupl
 def _probabilities(tails: pd.DataFrame) -> Floats:
     found = pd.to_numeric(pd.Series(list(tails.columns)), errors="coerce").to_numpy(dtype=float)
     if len(found) < 2 or not (found[0] > 0 and found[-1] < 1 and np.all(np.diff(found) > 0)):
-        raise InputError(
-            "The columns of tails must be two or more rising tail probabilities, such as 0.001, 0.01."
-        )
+        raise InputError("The columns of tails must be two or more rising tail probabilities, such as 0.001, 0.01.")
     return found
 
 

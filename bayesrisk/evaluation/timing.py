@@ -130,7 +130,5 @@ def caviar(
 def _tallies(hits: np.ndarray, cell_of: Ints, cells: int) -> tuple[Floats, Floats]:
     """Days and violations by whether the day before was a violation, and by cell."""
     place = hits[:-1] * cells + cell_of
-    trials, seen = (
-        np.bincount(place, weights, 2 * cells) for weights in (np.ones(len(place)), 1.0 * hits[1:])
-    )
+    trials, seen = (np.bincount(place, weights, 2 * cells) for weights in (np.ones(len(place)), 1.0 * hits[1:]))
     return trials.reshape(2, cells).astype(np.float64), seen.reshape(2, cells).astype(np.float64)

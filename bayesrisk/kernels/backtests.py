@@ -10,9 +10,7 @@ from bayesrisk.kernels.splitmix import STEP, geometric, uniform
 
 
 @kernel
-def shortfall_sums(
-    state: np.uint64, alpha: float, var: Floats, depths: Floats, curves: Floats, sums: Floats
-) -> None:
+def shortfall_sums(state: np.uint64, alpha: float, var: Floats, depths: Floats, curves: Floats, sums: Floats) -> None:
     """Fill ``sums`` (3 x paths) with each path's count of violations, sum of VaR and sum of excess on them.
 
     ``curves`` (days x knots) is the excess beyond VaR at ``depths``; it and ``var`` are in units of ES.

@@ -20,7 +20,9 @@ from bayesrisk.core.errors import InputError
 from bayesrisk.core.files import replacing
 
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^\s*from (bayesrisk\.(?:kernels|graph)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(
+    r"^\s*from (bayesrisk\.(?:kernels|graph|models\.densities)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
+)
 
 
 def cache_folder() -> Path:
@@ -30,7 +32,7 @@ def cache_folder() -> Path:
 
 def entry_path(module: str, name: str, *details: object) -> Path:
     """Where code compiled from ``module`` lives, for this source, these libraries and this processor."""
-    key = hashlib.sha256(repr((_source_digest(module), _platform(), details)).encode()).hexdigest()
+    key = hashlib.sha256(repr((source_digest(module), _platform(), details)).encode()).hexdigest()
     return cache_folder() / f"{module.rpartition('.')[2]}.{name}-{key[:32]}.bin"
 
 
@@ -62,7 +64,7 @@ def _platform() -> tuple[object, ...]:
 
 
 @cache
-def _source_digest(module: str) -> str:
+def source_digest(module: str) -> str:
     """A hash of the module and of every kernel or graph module it draws on: their code is linked in."""
     sources: dict[str, str] = {}
     pending = [module]

@@ -36,9 +36,7 @@ def test_a_day_without_factors_is_left_out_not_zero(write, walk):
 def test_french_files_need_no_preparation(shared):
     raw = shared / "data/raw"
     stocks = load_returns(raw / "yahoo_IBM.csv").returns
-    factors = load_factors(
-        [raw / "french_factors_daily.CSV", raw / "french_momentum_daily.CSV"], stocks.index
-    )
+    factors = load_factors([raw / "french_factors_daily.CSV", raw / "french_momentum_daily.CSV"], stocks.index)
     assert list(factors.returns) == ["Mkt-RF", "SMB", "HML", "RF", "Mom"]
     assert factors.returns.index.equals(stocks.index)
     assert factors.returns.loc["2020-03-16", "Mkt-RF"] == pytest.approx(-0.12, abs=1e-4)

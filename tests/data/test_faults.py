@@ -6,10 +6,7 @@ from bayesrisk.data.faults import find_faults
 
 
 def found(returns, **options):
-    return [
-        (fault.column, fault.kind, returns.index.get_loc(fault.date))
-        for fault in find_faults(returns, **options)
-    ]
+    return [(fault.column, fault.kind, returns.index.get_loc(fault.date)) for fault in find_faults(returns, **options)]
 
 
 @pytest.mark.parametrize("scale", [0.01, 1, 100, 1e7])

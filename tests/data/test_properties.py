@@ -39,18 +39,13 @@ DATE_FORMS = [
     step=st.sampled_from([1, -1]),
     quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
 )
-def test_spelling_changes_nothing(
-    write, walk, seed, columns, delimiter, marks, dates, encoding, title, step, quoting
-):
+def test_spelling_changes_nothing(write, walk, seed, columns, delimiter, marks, dates, encoding, title, step, quoting):
     prices = (10 * walk(40, columns, seed)).round(2)
     table = str.maketrans({".": marks[0], ",": marks[1:]})
     buffer = io.StringIO()
     csv.writer(buffer, delimiter=delimiter, quoting=quoting).writerows(
         [["Date", *prices]]
-        + [
-            [f"{date:{dates}}", *(f"{x:,.2f}".translate(table) for x in row)]
-            for date, row in prices[::step].iterrows()
-        ]
+        + [[f"{date:{dates}}", *(f"{x:,.2f}".translate(table) for x in row)] for date, row in prices[::step].iterrows()]
     )
     returns = load_returns(write(title + buffer.getvalue(), encoding=encoding)).returns
     pd.testing.assert_frame_equal(returns, prices.pct_change().iloc[1:], check_freq=False, atol=1e-14)

@@ -19,13 +19,11 @@ CLEAN = "date,A,B\n2024-01-12,1000,20\n2024-01-15,1100,19\n2024-01-16,1045.5,19.
 EXPECTED = [[0.1, -0.05], [1045.5 / 1100 - 1, 0.05]]
 
 LAYOUTS = {
-    "german": "Datum;A;B\r\n12.01.2024;1.000,00;20\r\n"
-    "15.01.2024;1.100,00;19\r\n16.01.2024;1.045,50;19,95\r\n",
+    "german": "Datum;A;B\r\n12.01.2024;1.000,00;20\r\n15.01.2024;1.100,00;19\r\n16.01.2024;1.045,50;19,95\r\n",
     "french": "Date\tA\tB\n12 janv. 2024\t1 000\t20 €\n15 janv. 2024\t1\u202f100\t19 €\n16 janv. 2024\t1 "
     "045,5\t19,95 €",
     "swiss": "date|A|B\n20240112|1'000|20\n20240115|1'100|19\n20240116|1'045.5|CHF 19.95\n",
-    "american": 'Date,A,B\n"Jan 16, 2024","$1,045.50",19.95\n"Jan 15, 2024","$1,100",19\n'
-    '"Jan 12, 2024","$1,000",20\n',
+    "american": 'Date,A,B\n"Jan 16, 2024","$1,045.50",19.95\n"Jan 15, 2024","$1,100",19\n"Jan 12, 2024","$1,000",20\n',
     "short years": "date,A,B\n12-Jan-24,1000,20\n15-Jan-24,1100,19\n16-Jan-24,1045.5,19.95\n",
     "titles": "Prices,,\nExported,2024-02-01,\n,,\n" + CLEAN + ",,\nSource: us,,\n",
     "dated title": "2024-02-01\n" + CLEAN,
@@ -83,9 +81,7 @@ def test_named_encoding(write):
         load_returns(path, encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    "pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped({"p.csv": data})]
-)
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped({"p.csv": data})])
 def test_archives_are_known_by_content(write, pack):
     packed = pack(CLEAN.encode())
     check(write(packed))
@@ -233,9 +229,7 @@ def test_local_midnight_stored_as_utc_keeps_its_day(write, walk):
 def test_repeated_dates_and_impossible_prices_are_named(write):
     reading = load_returns(write(CLEAN.replace("2024-01-15", "2024-01-15,7,19\n2024-01-15")))
     np.testing.assert_allclose(reading.returns, EXPECTED)
-    assert [str(fault)[:45] for fault in reading.warnings] == [
-        "Column 'A', 2024-01-15: the date is repeated "
-    ]
+    assert [str(fault)[:45] for fault in reading.warnings] == ["Column 'A', 2024-01-15: the date is repeated "]
     reading = load_returns(write(CLEAN.replace("1100", "0")))
     assert [(fault.column, fault.kind) for fault in reading.warnings] == [("A", "nonpositive_price")]
     np.testing.assert_allclose(reading.returns, [[0.0455, -0.0025]])

@@ -26,9 +26,7 @@ def test_range_method_agrees_with_arch(losses, block, bootstrap):
     np.testing.assert_allclose(found["pvalue"], peer.pvalues["Pvalue"][losses.columns], atol=BOOTSTRAP_ERROR)
 
 
-@pytest.mark.parametrize(
-    ("name", "peer"), [("circular", CircularBlockBootstrap), ("stationary", StationaryBootstrap)]
-)
+@pytest.mark.parametrize(("name", "peer"), [("circular", CircularBlockBootstrap), ("stationary", StationaryBootstrap)])
 def test_blocks_have_the_right_variance_when_they_wrap_round(name, peer):
     trend = np.arange(23.0) - 11
     expected = peer(5, trend, seed=0).apply(np.mean, 10_000).std()
@@ -41,9 +39,7 @@ def test_semi_quadratic_method_agrees_with_the_definition(losses):
     values = losses.to_numpy()
     means = values.mean(axis=0)
     errors = (
-        np.array(
-            [values[rows].mean(axis=0) for rows in np.random.default_rng(1).integers(501, size=(5000, 501))]
-        )
+        np.array([values[rows].mean(axis=0) for rows in np.random.default_rng(1).integers(501, size=(5000, 501))])
         - means
     )
     alive, expected, running = list(range(6)), np.ones(6), 0.0
@@ -84,9 +80,7 @@ def test_too_few_days_exclude_nothing(losses):
     assert found["included"].all() and found["pvalue"].isna().all()
 
 
-@pytest.mark.parametrize(
-    "options", [{"size": 0.9}, {"method": "max"}, {"block": 0}, {"reps": 0}, {"seed": -1}]
-)
+@pytest.mark.parametrize("options", [{"size": 0.9}, {"method": "max"}, {"block": 0}, {"reps": 0}, {"seed": -1}])
 def test_bad_options(losses, options):
     with pytest.raises(InputError, match=next(iter(options))):
         mcs(losses, **options)

@@ -19,9 +19,7 @@ def quick(source, **options):
 
 def with_violations(table, days):
     hit = np.isin(np.arange(len(table)), days)
-    returns = np.where(
-        hit, -table["var"] - table["return"].abs() / 2, np.maximum(table["return"], -0.9 * table["var"])
-    )
+    returns = np.where(hit, -table["var"] - table["return"].abs() / 2, np.maximum(table["return"], -0.9 * table["var"]))
     return table.assign(**{"return": returns, "pit": stats.norm.cdf(returns / table["sigma"])})
 
 
@@ -62,9 +60,7 @@ def test_every_result_is_finite_or_explained(forecasts, edge):
 def test_coverage_does_not_underflow(forecasts):
     table = forecasts(50_000)
     count = int((table["return"] < -table["var"]).sum())
-    expected = 2 * (
-        stats.binom.logpmf(count, 50_000, count / 50_000) - stats.binom.logpmf(count, 50_000, 0.025)
-    )
+    expected = 2 * (stats.binom.logpmf(count, 50_000, count / 50_000) - stats.binom.logpmf(count, 50_000, 0.025))
     assert quick(table, tests="uc").tests["statistic"][0] == pytest.approx(expected, rel=1e-6)
 
 
@@ -84,16 +80,10 @@ def test_a_run_is_simulated_from_its_own_tails(forecasts, capsys):
     table = forecasts(600).assign(date=np.arange(1000, 1600))
     table.loc[:9, ["var", "es"]] = np.nan
     grid = np.geomspace(0.025 / 500, 0.025, 16)
-    tails = pd.DataFrame(np.outer(table["sigma"], stats.norm.ppf(grid)), index=table["date"], columns=grid)[
-        10:
-    ]
-    run = SimpleNamespace(
-        forecasts=pd.concat([table, table.assign(model="quantile")]), tails={"true": tails[::-1]}
-    )
+    tails = pd.DataFrame(np.outer(table["sigma"], stats.norm.ppf(grid)), index=table["date"], columns=grid)[10:]
+    run = SimpleNamespace(forecasts=pd.concat([table, table.assign(model="quantile")]), tails={"true": tails[::-1]})
     found = evaluate(run, tests=["zes"]).tests.set_index("model")
-    expected = zes(
-        table["return"][10:].values, table["var"][10:].values, table["es"][10:].values, 0.025, tails=tails
-    )
+    expected = zes(table["return"][10:].values, table["var"][10:].values, table["es"][10:].values, 0.025, tails=tails)
     assert found.loc["true", "pvalue"] == expected.pvalue
     assert np.isnan(found.loc["quantile", "pvalue"]) and "tails=" in found.loc["quantile", "note"]
     assert "read as" not in capsys.readouterr().err
@@ -156,9 +146,7 @@ def test_verdict_tells_the_faults_apart(forecasts):
         true,
         forecasts(5000, shrink=0.7, model="narrow"),
         forecasts(5000, shrink=1.5, model="wide"),
-        true.assign(
-            model="static", var=static, es=-true["return"][true["return"] < -static].mean(), pit=np.nan
-        ),
+        true.assign(model="static", var=static, es=-true["return"][true["return"] < -static].mean(), pit=np.nan),
         true.assign(model="shallow", es=1.03 * true["var"]),
     ]
     for tails in ("normal", None):
@@ -170,15 +158,12 @@ def test_verdict_tells_the_faults_apart(forecasts):
         assert not standings.loc[["narrow", "wide", "static"], "in_confidence_set"].any()
     text = " ".join(result.verdict())
     assert all(
-        part in text
-        for part in ("true passes", "wide overstates", "static fails on timing", "true has the lowest")
+        part in text for part in ("true passes", "wide overstates", "static fails on timing", "true has the lowest")
     )
 
 
 def test_a_short_sample_can_fail_but_not_pass(forecasts):
-    result = quick(
-        pd.concat([forecasts(100, 0.01), forecasts(100, 0.01, shrink=0.3, model="narrow")]), tests=[]
-    )
+    result = quick(pd.concat([forecasts(100, 0.01), forecasts(100, 0.01, shrink=0.3, model="narrow")]), tests=[])
     assert result.standings().set_index("model")["outcome"].to_dict() == {
         "true": "too few to tell",
         "narrow": "fail",
@@ -194,7 +179,4 @@ def test_few_draws_do_not_let_a_wrong_model_pass(forecasts):
 def test_imports_stay_light():
     heavy = "{'pymc', 'pytensor', 'statsmodels', 'scipy.stats', 'matplotlib'}"
     code = f"import sys, bayesrisk.evaluation; print(sorted({heavy} & set(sys.modules)))"
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-        == "[]\n"
-    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"

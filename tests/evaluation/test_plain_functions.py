@@ -25,17 +25,11 @@ def assert_same_share(found, draws, other_draws):
 def test_losses_by_hand():
     returns, var, es = [-3.0, 1.0, np.nan], 2.0, 2.5
     np.testing.assert_allclose(ev.tick_loss(returns, var, "5%"), [0.95, 0.15, np.nan])
-    np.testing.assert_allclose(
-        ev.fz0_loss(returns, var, es, 0.95), np.log(2.5) + np.array([7.8, -0.2, np.nan])
-    )
-    np.testing.assert_allclose(
-        ev.al_loss(returns, var, es, 0.05), np.log(2.5 / 0.95) + np.array([7.6, 1.2, np.nan])
-    )
+    np.testing.assert_allclose(ev.fz0_loss(returns, var, es, 0.95), np.log(2.5) + np.array([7.8, -0.2, np.nan]))
+    np.testing.assert_allclose(ev.al_loss(returns, var, es, 0.05), np.log(2.5 / 0.95) + np.array([7.6, 1.2, np.nan]))
 
 
-@pytest.mark.parametrize(
-    ("count", "zone"), [(0, "green"), (4, "green"), (5, "yellow"), (9, "yellow"), (10, "red")]
-)
+@pytest.mark.parametrize(("count", "zone"), [(0, "green"), (4, "green"), (5, "yellow"), (9, "yellow"), (10, "red")])
 def test_basel_zones(count, zone):
     returns = np.r_[np.full(50, -2.0), np.zeros(250 - count), np.full(count, -2.0)]
     result = ev.traffic_light(returns, 1.0, 0.01)
@@ -119,9 +113,7 @@ def test_tail_shape_is_scaled_to_the_reported_es():
     s = np.linspace(0, 40, 400_001)
     for curve, mean in zip(curves, (0.7, 0.2)):
         beyond = np.maximum(s - depths[-1], 0) * (curve[-1] - curve[-2]) / (depths[-1] - depths[-2])
-        assert np.trapezoid((np.interp(s, depths, curve) + beyond) * np.exp(-s), s) == pytest.approx(
-            mean, rel=1e-6
-        )
+        assert np.trapezoid((np.interp(s, depths, curve) + beyond) * np.exp(-s), s) == pytest.approx(mean, rel=1e-6)
 
 
 def test_unusable_tails_give_a_statistic_and_a_reason(forecasts):

@@ -76,13 +76,9 @@ def test_schlegel(shared, percent):
     pvalues = result.tests.pivot(index="model", columns="test", values="pvalue").loc[expected.index]
     losses = result.losses.set_index("model").loc[expected.index]
     np.testing.assert_allclose(pvalues[["uc", "ind", "cc"]], expected[["p_uc", "p_ind", "p_cc"]], rtol=1e-6)
-    np.testing.assert_allclose(
-        losses[["violations", "tick"]], expected[["violations", "mean_tick_loss"]], rtol=1e-6
-    )
+    np.testing.assert_allclose(losses[["violations", "tick"]], expected[["violations", "mean_tick_loss"]], rtol=1e-6)
 
-    pairs = (
-        pd.read_csv(folder / "cpa_recomputed.csv").query("level == @level").set_index(["model_a", "model_b"])
-    )
+    pairs = pd.read_csv(folder / "cpa_recomputed.csv").query("level == @level").set_index(["model_a", "model_b"])
     found = result.pairwise.query("test == 'gw'").set_index(["model_a", "model_b"]).loc[pairs.index]
     np.testing.assert_allclose(found[["statistic", "pvalue"]], pairs[["statistic", "p_value"]], rtol=1e-6)
     assert found["winner"].tolist() == pairs["lower_mean_loss"].tolist()

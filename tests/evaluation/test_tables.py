@@ -51,9 +51,7 @@ def test_every_layout_gives_the_same_numbers(table, reshape):
 
 
 def test_wide_table_pairs_es_with_its_var(table):
-    wide = table[["date", "return"]].assign(
-        VaR_a=table["var"], ES_a=table["es"], b=1.1 * table["var"], desk="rates"
-    )
+    wide = table[["date", "return"]].assign(VaR_a=table["var"], ES_a=table["es"], b=1.1 * table["var"], desk="rates")
     found = quick(wide, level=0.025).losses.set_index("model")
     assert found.index.tolist() == ["VaR_a", "b"]
     assert found.loc["VaR_a", "fz0"] == quick(table).losses["fz0"][0]

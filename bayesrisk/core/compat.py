@@ -1,0 +1,50 @@
+"""Every difference between the two supported stacks: PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+
+import atexit
+import os
+import shutil
+import tempfile
+import warnings
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+
+@cache
+def prepare_imports() -> None:
+    """Give PyTensor, ArviZ and matplotlib a folder to write to when there is no writable home."""
+    try:
+        tempfile.TemporaryFile(dir=Path.home()).close()
+    except (OSError, RuntimeError):
+        scratch = tempfile.mkdtemp(prefix="bayesrisk-")
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        flags = os.environ.get("PYTENSOR_FLAGS", "")
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={scratch},{flags}".rstrip(",")
+        for variable in ("MPLCONFIGDIR", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
+            os.environ.setdefault(variable, scratch)
+
+
+def import_arviz() -> Any:
+    """ArviZ, without version 0.23's daily announcement of version 1."""
+    prepare_imports()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz
+
+
+def import_pymc() -> Any:
+    import_arviz()
+    import pymc
+
+    return pymc
+
+
+def inference_data(groups: dict[str, Any]) -> Any:
+    """xarray datasets as ArviZ's container: ``InferenceData`` before version 1, ``DataTree`` since."""
+    arviz = import_arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    import xarray
+
+    return xarray.DataTree.from_dict(groups)

@@ -1,0 +1,92 @@
+"""From a log-density graph to machine code that loads without PyTensor.
+
+PyTensor differentiates and rewrites the graph and numba compiles it, as a C function with the signature in
+``kernels.objective``. Its object code is what the cache keeps.
+"""
+
+import sys
+import threading
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+from bayesrisk.core.errors import notify
+from bayesrisk.graph.operation import Tensor
+from bayesrisk.kernels import cache
+from bayesrisk.kernels.jit import start_runtime
+from bayesrisk.kernels.objective import SIGNATURE
+
+LogDensity = Callable[[Tensor, Tensor, Tensor], Tensor]
+
+_lock = threading.Lock()
+_loaded: dict[tuple[LogDensity, bool], tuple[int, Any]] = {}  # address, and the engine that keeps it alive
+
+
+def address(log_density: LogDensity, gradient: bool) -> int:
+    """The compiled sum of ``log_density(coordinates, data, settings)``, with or without its gradient."""
+    key = log_density, gradient
+    if key not in _loaded:
+        with _lock:
+            if key not in _loaded:
+                _loaded[key] = _load(*_object_code(log_density, gradient))
+    return _loaded[key][0]
+
+
+def symbolic(log_density: LogDensity, gradient: bool) -> tuple[list[Any], list[Any]]:
+    """The inputs and outputs of the graph that :func:`address` compiles."""
+    from bayesrisk.graph.nodes import pt
+
+    inputs = [pt.dvector("coordinates"), pt.dmatrix("data"), pt.dvector("settings")]
+    total = log_density(*inputs).sum()
+    return inputs, [total, pt.grad(total, inputs[0])] if gradient else [total]
+
+
+def _object_code(log_density: LogDensity, gradient: bool) -> tuple[str, bytes]:
+    module, name = log_density.__module__, log_density.__qualname__
+    if getattr(sys.modules.get(module), name, None) is not log_density or not module.startswith("bayesrisk."):
+        notify("compiling the model under your priors …")  # a closure: no source file identifies it
+        return _compile(log_density, gradient)
+    path = cache.entry_path(module, name, gradient, version("pytensor"), cache.source_digest(__name__))
+    if (compiled := cache.load(path)) is None:
+        what = f"{module.rpartition('.')[2]} {name.replace('_', ' ')}{' and its gradient' * gradient}"
+        notify(f"compiling the {what}, once …")
+        cache.store(path, compiled := _compile(log_density, gradient))
+    return compiled
+
+
+def _compile(log_density: LogDensity, gradient: bool) -> tuple[str, bytes]:
+    inputs, outputs = symbolic(log_density, gradient)
+    import pytensor
+    from pytensor.compile.mode import get_mode
+    from pytensor.graph import FunctionGraph
+    from pytensor.link.numba.dispatch import numba_funcify
+
+    with pytensor.config.change_flags(numba__cache=False, cxx=""):
+        graph = FunctionGraph(inputs, outputs)
+        get_mode("NUMBA").excluding("inplace").optimizer.rewrite(graph)
+        # Inlined, because every level of calls makes LLVM optimise the kernels beneath it again.
+        run = numba.njit(inline="always", error_model="numpy")(numba_funcify(graph).py_func)
+
+        def entry(point: Any, size: int, data: Any, rows: int, days: int, given: Any, count: int, out: Any) -> float:
+            results = run(numba.carray(point, size), numba.carray(data, (rows, days)), numba.carray(given, count))
+            if gradient:
+                for i in range(size):
+                    out[i] = results[1][i]
+            return results[0].item()
+
+        compiled = numba.cfunc(SIGNATURE, error_model="numpy")(entry)
+    _, _, (code, _) = compiled._library.serialize_using_object_code()
+    return compiled.native_name, code
+
+
+def _load(symbol: str, code: bytes) -> tuple[int, Any]:
+    # An engine each: graphs compiled in different processes may use the same symbol for different code.
+    start_runtime()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return engine.get_function_address(symbol), engine

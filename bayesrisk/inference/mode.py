@@ -1,0 +1,92 @@
+"""The posterior mode, which under flat priors is the maximum-likelihood estimate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.graph import compiler
+from bayesrisk.inference.problem import Problem
+from bayesrisk.kernels import newton, objective, simplex
+
+# The gain in log-density still on offer when a search stops. 1e-6 is about 0.001 standard errors.
+_COLD_TOLERANCE, _WARM_TOLERANCE, _KINKED_TOLERANCE = 1e-9, 1e-6, 1e-4
+_LONGEST_PATIENCE = 10
+_KINKED_TRIES, _KINKED_PATIENCE = 3, 4
+
+
+class Mode(NamedTuple):
+    """A peak, and what the search in the next window starts from."""
+
+    x: Floats  # the free coordinates, as the space's mode table lays them out
+    curvature: Floats
+    converged: bool
+    patience: int  # refits to go before other starts are tried again
+
+
+def find_mode(problem: Problem, last: Mode | None = None, seed: int = 0) -> Mode:
+    """Search from the last window's mode if there is one, and afresh when that fails or may mislead."""
+    if not problem.space.free:
+        return Mode(np.empty(0), np.empty((0, 0)), True, 0)
+    if last is not None and not last.converged:
+        last = None
+    if problem.profile is not None:
+        return _kinked_mode(problem, last, seed)
+    target = problem.target(problem.space.mode_table)
+    warm, warm_value = None, -np.inf
+    if last is not None:
+        x, curvature, value, status, margin = newton.resume(
+            last.x, last.curvature, problem.starts, target, _WARM_TOLERANCE, last.patience
+        )
+        if status == newton.CONVERGED:
+            warm, warm_value = Mode(x, curvature, True, _patience(margin, last.patience)), value
+            if not margin < newton.REACH:
+                return warm
+    x, curvature, value, status, margin = newton.search(problem.starts, target, _COLD_TOLERANCE)
+    converged = status == newton.CONVERGED
+    if warm is not None and not (converged and value > warm_value - _WARM_TOLERANCE):
+        return warm
+    return Mode(x, curvature, converged, _patience(margin, 0))
+
+
+def coordinates(problem: Problem, mode: Mode) -> Floats:
+    """The graph's full coordinate vector at a mode."""
+    return objective.constrain(mode.x, problem.space.template, problem.space.mode_table)
+
+
+def _patience(margin: float, before: int) -> int:
+    if margin != margin:
+        return before - 1
+    return int(min(max(margin - newton.REACH, 0) / 2, _LONGEST_PATIENCE))
+
+
+def _kinked_mode(problem: Problem, last: Mode | None, seed: int) -> Mode:
+    """Nelder-Mead over the dynamics, from the best of the seeded starts and from the last estimate."""
+    assert problem.profile is not None
+    profile, complete = problem.profile
+    space = problem.space
+    # The coordinates with a closed form are those that the starts leave open.
+    searched = ~np.isnan(problem.starts[0, space.positions])
+    table = space.mode_table[searched]
+    target = compiler.address(profile, False), problem.data, problem.settings, space.template, table
+    runs = [] if last is None else [simplex.crawl(last.x[searched], target, 0.02, _KINKED_TOLERANCE)]
+    patience = 0 if last is None else last.patience
+    if patience <= 0:
+        candidates = _scatter(problem, table, seed)
+        values = objective.log_posteriors(candidates, target)[0]
+        for start in candidates[np.argsort(-values, kind="stable")[:_KINKED_TRIES]]:
+            runs.append(simplex.crawl(start, target, 0.1, _KINKED_TOLERANCE))
+    found, value, closed = max(runs, key=lambda run: run[1])
+    point = complete(objective.constrain(found, space.template, table), problem.data, problem.settings)
+    x = objective.unconstrain(point, space.mode_table, np.zeros(len(searched)))
+    x[searched] = found
+    converged = bool(closed and np.isfinite(value))
+    return Mode(x, np.empty((0, 0)), converged, patience - 1 if patience > 0 else _KINKED_PATIENCE)
+
+
+def _scatter(problem: Problem, table: Floats, seed: int) -> Floats:
+    """The problem's starts, and as many seeded blends of two of them."""
+    starts = np.array([objective.unconstrain(start, table, np.zeros(len(table))) for start in problem.starts])
+    rng = np.random.default_rng(seed)
+    blend = rng.random(starts.shape)
+    return np.vstack([starts, blend * starts + (1 - blend) * rng.permutation(starts)])

@@ -1,0 +1,57 @@
+"""Posterior draws, their diagnostics, and the correction for quasi-likelihoods."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.inference import curvature
+from bayesrisk.inference.problem import Problem
+
+MAX_PARETO_K = 0.7
+MAX_R_HAT = 1.01
+MAX_DIVERGENT = 0.005
+MIN_EFFECTIVE = 400
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Equally weighted draws of the unconstrained coordinates, as [chain, draw, coordinate]."""
+
+    draws: Floats
+    raw: Floats  # before the sandwich correction; the same as ``draws`` for a true likelihood
+    stats: dict[str, Floats] = field(default_factory=dict)  # [chain, draw] each, under ArviZ's names
+    diagnostics: dict[str, float] = field(default_factory=dict)
+
+    def complaints(self) -> list[str]:
+        """What is wrong with these draws, in plain words."""
+        found, said = self.diagnostics, []
+        if not found.get("r_hat", 1.0) < MAX_R_HAT:
+            said.append(f"the chains disagree (R-hat {found['r_hat']:.3f}, should be under {MAX_R_HAT})")
+        if found.get("divergent", 0.0) >= MAX_DIVERGENT:
+            said.append(f"{found['divergent']:.1%} of the draws diverged, so part of the posterior may be missed")
+        if "r_hat" in found and not found["ess"] >= MIN_EFFECTIVE:
+            said.append(f"only {found['ess']:.0f} draws are effectively independent (at least {MIN_EFFECTIVE} needed)")
+        if not found.get("pareto_k", 0.0) <= MAX_PARETO_K:
+            said.append(
+                f"the Laplace approximation is poor (Pareto k {found['pareto_k']:.2f}, should be under "
+                f"{MAX_PARETO_K}); use method nuts"
+            )
+        return said
+
+
+def calibrated(problem: Problem, posterior: Posterior) -> Posterior:
+    """Draws from a quasi-likelihood, stretched to the sandwich covariance V = Σ (S + P) Σ.
+
+    Σ is the draws' covariance, S the outer product of the per-period scores at their mean and P the prior's
+    precision, which keeps a direction that the data say nothing about at its prior width. After Yang, Wang
+    and He (2016).
+    """
+    table, flat = problem.space.sampling_table, posterior.raw.reshape(-1, posterior.raw.shape[-1])
+    mean = flat.mean(axis=0)
+    root = np.linalg.cholesky(np.atleast_2d(np.cov(flat.T)) + 1e-12 * np.eye(len(mean)))
+    scores = curvature.scores(problem, table, mean)
+    scores -= scores.mean(axis=0)
+    strengths, axes = np.linalg.eigh(root.T @ (scores.T @ scores + curvature.prior_precision(table, mean)) @ root)
+    stretch = root @ (axes * np.sqrt(np.abs(strengths))) @ axes.T @ np.linalg.inv(root)
+    return replace(posterior, draws=mean + (posterior.raw - mean) @ stretch.T)

@@ -1,0 +1,139 @@
+"""Solves the steps of any model on one window after another."""
+
+import copy
+import zlib
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import require_choice
+from bayesrisk.core.limits import checked_seed, whole_number
+from bayesrisk.inference import importance
+from bayesrisk.inference.mode import Mode, coordinates, find_mode
+from bayesrisk.inference.posterior import Posterior, calibrated
+from bayesrisk.inference.priors import Prior, Priors
+from bayesrisk.inference.problem import Problem
+from bayesrisk.kernels import objective
+
+METHODS = ("map", "laplace", "nuts")
+SAMPLES = 4000
+
+Value = TypeVar("Value")
+
+
+@dataclass(slots=True)
+class Estimate:
+    """One solved step."""
+
+    key: str
+    problem: Problem
+    mode: Mode
+    point: Floats  # the graph's coordinates at the mode
+    posterior: Posterior | None
+    quasi: bool = False
+
+    @property
+    def loglik(self) -> float:
+        return float(self.problem.logliks(self.point).sum())
+
+    def points(self, raw: bool = False, most: int | None = None) -> Floats:
+        """The graph's coordinates at each posterior draw, or at ``most`` evenly spaced ones."""
+        assert self.posterior is not None
+        draws, space = self.posterior.raw if raw else self.posterior.draws, self.problem.space
+        flat = draws.reshape(-1, draws.shape[-1])
+        if most is not None and most < len(flat):
+            flat = flat[np.arange(most) * len(flat) // most]
+        return np.array([objective.constrain(x, space.template, space.sampling_table) for x in flat])
+
+
+class Solver:
+    """Estimates each step once per window, starting from what the same step found in the last one.
+
+    A step's key says what is fitted to which column. Models that ask for the same key share the answer.
+    """
+
+    def __init__(
+        self,
+        method: str = "map",
+        prior: Prior = "weak",
+        seed: int = 0,
+        samples: int = SAMPLES,
+        calibrate: bool = True,
+    ) -> None:
+        require_choice("method", method, METHODS)
+        self.method, self.priors, self.seed, self.calibrate = (
+            method,
+            Priors(prior),
+            checked_seed(seed),
+            calibrate,
+        )
+        self.samples = whole_number("samples", samples, 100, 1_000_000)
+        self.modes: dict[str, Mode] = {}
+        self.origins: dict[str, Posterior] = {}  # each step's last NUTS run
+        self.stored: dict[str, tuple[Mode, Posterior | None]] = {}  # answers to give without estimating
+        self._position, self._scope = 0, ""
+        self._memo: dict[Hashable, Any] = {}
+
+    def move_to(self, position: int) -> None:
+        """Start on a new window. Its position seeds the random steps, so that order of work does not matter."""
+        self._position, self._memo = position, {}
+
+    def cold(self) -> "Solver":
+        """A solver with the same settings, at the same window, that remembers nothing."""
+        other = Solver(self.method, "weak", self.seed, self.samples, self.calibrate)
+        other.priors, other._position = self.priors, self._position
+        return other
+
+    def within(self, scope: str, method: str | None = None) -> "Solver":
+        """This solver for other data in the same window, such as its factors: equal keys are kept apart."""
+        view = copy.copy(self)
+        view._scope, view.method = f"{self._scope}{scope}/", method or self.method
+        return view
+
+    def shared(self, key: str, compute: Callable[[], Value]) -> Value:
+        """``compute()``, once per window."""
+        slot = self._scope, key
+        if slot not in self._memo:
+            self._memo[slot] = compute()
+        return self._memo[slot]
+
+    def solve(self, key: str, pose: Callable[[], Problem], quasi: bool = False) -> Estimate:
+        """The estimate of the problem that ``pose`` returns. ``quasi`` says its density is not believed."""
+        key = self._scope + key
+        if key not in self._memo:
+            problem = self.priors.apply(pose(), key)
+            if key in self.stored:
+                mode, posterior = self.stored[key]
+            else:
+                self.modes[key] = mode = find_mode(problem, self.modes.get(key), self.seed)
+                wanted = self.method != "map" and mode.converged and len(mode.x)
+                posterior = self._sample(key, problem, mode) if wanted else None
+            self._memo[key] = Estimate(key, problem, mode, coordinates(problem, mode), posterior)
+        estimate = self._memo[key]
+        if not quasi:
+            return estimate
+        if (key, quasi) not in self._memo:
+            posterior = estimate.posterior
+            if posterior is not None and self.calibrate:
+                posterior = calibrated(estimate.problem, posterior)
+            self._memo[key, quasi] = Estimate(key, estimate.problem, estimate.mode, estimate.point, posterior, True)
+        return self._memo[key, quasi]
+
+    def answers(self) -> dict[str, tuple[Mode, Posterior | None]]:
+        """What this window's steps came to, before any sandwich correction."""
+        return {key: (found.mode, found.posterior) for key, found in self._memo.items() if isinstance(key, str)}
+
+    def _sample(self, key: str, problem: Problem, mode: Mode) -> Posterior:
+        rng = np.random.default_rng([self.seed, self._position, zlib.crc32(key.encode())])
+        if self.method == "laplace":
+            posterior = importance.laplace(problem, mode, self.samples, rng)
+        elif key in self.origins and (reused := importance.reweighted(problem, self.origins[key], self.samples, rng)):
+            posterior = reused
+        else:
+            from bayesrisk.inference.nuts import nuts
+
+            self.origins[key] = posterior = nuts(problem, mode, max(self.samples, 2000), rng)
+        return posterior

@@ -1,0 +1,145 @@
+"""A compiled log-density under a prior, as a function of the free coordinates.
+
+A ``target`` is (address, data, settings, template, table). The template is the graph's full coordinate
+vector, with fixed entries in place. The table has a row for each free coordinate and the columns below.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.kernels.jit import inlined, kernel
+
+Target = tuple[int, Floats, Floats, Floats, Floats]
+
+# The prior of a linked coordinate x is normal about CENTRE + SLOPE * x[PARENT]; or, where PRECISION is 0,
+# flat between the bounds.
+POSITION, LOWER, UPPER, LINKED, CENTRE, PRECISION, PARENT, SLOPE = range(8)
+
+_POINTER = types.CPointer(types.float64)
+# coordinates and their count, data and its shape, settings and their count, room for the gradient
+SIGNATURE = types.float64(_POINTER, types.intp, _POINTER, types.intp, types.intp, _POINTER, types.intp, _POINTER)
+
+
+@intrinsic
+def _call(context: Any, address: Any, point: Any, data: Any, settings: Any, gradient: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flat = []
+        for kind, value in zip(signature.args[1:], arguments[1:]):
+            array = context.make_array(kind)(context, builder, value)
+            flat += [array.data, *(builder.extract_value(array.shape, i) for i in range(kind.ndim))]
+        flat.pop()  # the gradient is as long as the point
+        prototype = ir.FunctionType(ir.DoubleType(), [value.type for value in flat])
+        return builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), flat)
+
+    if all(array.layout == "C" and array.dtype == types.float64 for array in (point, data, settings, gradient)):
+        return types.float64(address, point, data, settings, gradient), emit
+    return None
+
+
+@inlined
+def _constrain(x: float, row: Floats) -> tuple[float, float, float]:
+    """The coordinate, its slope in x, and the slope of the log of that slope."""
+    lower, upper = row[LOWER], row[UPPER]
+    if not row[LINKED] or lower == -np.inf:
+        return x, 1.0, 0.0
+    if upper == np.inf:
+        return lower + math.exp(x), math.exp(x), 1.0
+    share, rest = 1 / (1 + math.exp(-x)), 1 / (1 + math.exp(x))
+    return lower + (upper - lower) * share, (upper - lower) * share * rest, rest - share
+
+
+@kernel
+def constrain(x: Floats, template: Floats, table: Floats) -> Floats:
+    """The graph's coordinates at x."""
+    point = template.copy()
+    for i in range(len(x)):
+        point[int(table[i, POSITION])] = _constrain(x[i], table[i])[0]
+    return point
+
+
+@kernel
+def unconstrain(point: Floats, table: Floats, otherwise: Floats) -> Floats:
+    """The x that gives ``point``, held within the bounds. Where the point is NaN, x is ``otherwise``."""
+    x = otherwise.copy()
+    for i in range(len(x)):
+        value, lower, upper = point[int(table[i, POSITION])], table[i, LOWER], table[i, UPPER]
+        if math.isnan(value):
+            continue
+        if not table[i, LINKED] or lower == -np.inf:
+            x[i] = min(max(value, lower), upper)
+        elif upper == np.inf:
+            x[i] = math.log(max(value - lower, 1e-10))
+        else:
+            share = min(max((value - lower) / (upper - lower), 1e-4), 1 - 1e-4)
+            x[i] = math.log(share / (1 - share))
+    return x
+
+
+@kernel
+def log_prior(x: Floats, table: Floats, gradient: Floats) -> float:
+    """The log prior density of x, up to a constant. Its gradient is added to ``gradient``."""
+    total = 0.0
+    for i in range(len(x)):
+        if table[i, PRECISION] > 0:
+            parent, slope = int(table[i, PARENT]), table[i, SLOPE]
+            gap = x[i] - table[i, CENTRE] - slope * x[parent]
+            total -= 0.5 * table[i, PRECISION] * gap * gap
+            gradient[i] -= table[i, PRECISION] * gap
+            gradient[parent] += table[i, PRECISION] * gap * slope
+        else:
+            _, stretch, stretch_slope = _constrain(x[i], table[i])
+            total += math.log(stretch)
+            gradient[i] += stretch_slope
+    return total
+
+
+@kernel
+def log_posterior(x: Floats, target: Target, gradient: Floats) -> float:
+    """Log-likelihood plus log prior, or minus infinity outside the model. Fills ``gradient``."""
+    address, data, settings, template, table = target
+    slopes = np.zeros(len(template))
+    total = _call(address, constrain(x, template, table), data, settings, slopes)
+    for i in range(len(x)):
+        gradient[i] = slopes[int(table[i, POSITION])] * _constrain(x[i], table[i])[1]
+    total += log_prior(x, table, gradient)
+    check = total
+    for i in range(len(x)):
+        check += gradient[i]
+    return total if math.isfinite(check) else -np.inf
+
+
+@kernel
+def log_posteriors(points: Floats, target: Target) -> tuple[Floats, Floats]:
+    """Values and gradients at each row."""
+    values, gradients = np.empty(len(points)), np.empty(points.shape)
+    for i in range(len(points)):
+        values[i] = log_posterior(points[i], target, gradients[i])
+    return values, gradients
+
+
+@inlined
+def bounds(table: Floats, i: int) -> tuple[float, float]:
+    """Where an optimiser may move x[i]."""
+    return (-np.inf, np.inf) if table[i, LINKED] else (table[i, LOWER], table[i, UPPER])
+
+
+@kernel
+def whitened_log_posterior(white: Floats, centre: Floats, root: Floats, target: Target) -> tuple[float, Floats]:
+    """Value and gradient in ``white``, where x = centre + root @ white."""
+    size = len(white)
+    x, slopes, gradient = centre.copy(), np.empty(size), np.zeros(size)
+    for i in range(size):
+        for j in range(size):
+            x[i] += root[i, j] * white[j]
+    value = log_posterior(x, target, slopes)
+    if value > -np.inf:
+        for i in range(size):
+            for j in range(size):
+                gradient[j] += root[i, j] * slopes[i]
+    return value, gradient

@@ -1,0 +1,199 @@
+"""ES-CAViaR and CARE: a quantile that follows its own recursion, with no distribution assumed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import require_choice
+from bayesrisk.graph.operation import Tensor
+from bayesrisk.inference.mode import coordinates as point_at
+from bayesrisk.inference.mode import find_mode
+from bayesrisk.inference.problem import Coordinate, Problem, Space
+from bayesrisk.inference.solver import Solver
+from bayesrisk.kernels.tails import Q_BOUNDS
+from bayesrisk.models import coordinates, quantile
+from bayesrisk.models.base import IN_NAME, Model
+from bayesrisk.models.densities import tails as density
+from bayesrisk.models.fitted import Fitted, Step
+from bayesrisk.models.garch import standardised
+from bayesrisk.models.history import Window
+
+FORMS = ("sav", "ig")
+_CARE_SPACE = Space(
+    [
+        coordinates.persistence(prior=(3.0, 1.0)),
+        coordinates.news_share(),
+        Coordinate("q", *Q_BOUNDS, owner="q"),
+    ]
+)
+_CARE_STARTS = np.array([[0.95, 0.1, -2.0], [0.6, 0.25, np.nan], [0.99, 0.03, np.nan]])
+_BISECTIONS = 11
+
+
+class Units:
+    """How a window's returns were centred and scaled. Later data are filtered in the same units."""
+
+    def __init__(self, series: Floats, column: str, window: Window, indirect: bool) -> None:
+        _, self.sd, self.mean = standardised(series, column, window)
+        self.indirect = indirect
+        self.size = self.sd if indirect else float(np.abs(series - self.mean).mean())
+
+    def driver(self, series: Floats) -> Floats:
+        """A series whose square moves the scale, and averaged one in the window."""
+        relative = (series - self.mean) / self.size
+        return relative if self.indirect else np.sqrt(np.abs(relative))
+
+    def data(self, series: Floats) -> Floats:
+        return np.array([(series - self.mean) / self.sd, self.driver(series)])
+
+    def scales(self, point: Floats, series: Floats) -> Floats:
+        return self.sd * density.scales(point, self.driver(series), float(self.indirect))
+
+    def settings(self, level: float, mean_loss: float = 1.0) -> Floats:
+        """The graph's, followed by the multipliers of omega and alpha in the user's units."""
+        return np.array([level, self.indirect, mean_loss, self.sd ** (1 + self.indirect), self.sd / self.size])
+
+
+def _report(point: Tensor, data: Tensor, settings: Tensor) -> list[Tensor]:
+    persistence, share = point[0], point[1]
+    return [
+        (1 - persistence) * settings[3],
+        persistence * share * settings[4],
+        persistence * (1 - share),
+        point[2],
+    ]
+
+
+class QuantileProcess(quantile.ScaledTail):
+    def __init__(self, level: float, point: Floats, c: float, units: Units) -> None:
+        super().__init__(level, point[2], c)
+        self.point, self.units = point, units
+
+    def moments(self, window: Window) -> tuple[Floats, Floats]:
+        scales = self.units.scales(self.point, window.series)
+        return np.full(len(scales), self.units.mean), scales
+
+
+@dataclass(frozen=True)
+class _QuantileModel(Model):
+    form: str = field(default="ig", metadata=IN_NAME)
+
+    minimum_rows: ClassVar[int] = quantile.MINIMUM_ROWS
+
+    def _check(self) -> None:
+        require_choice("form", self.form, FORMS)
+
+    @property
+    def needs_level(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class Caviar(_QuantileModel):
+    """ES-CAViaR (Taylor 2019), as in Storti and Wang (2022). With e the return less its sample mean mu,
+
+    - sav: s[t+1] = omega + alpha |e[t]| + beta s[t];
+    - ig: s[t+1]² = omega + alpha e[t]² + beta s[t]².
+
+    The quantile is mu + q s and the mean below it mu + q sqrt(1 + exp(gamma0)) s, fitted by the asymmetric-Laplace
+    score. Omega keeps s at the sample's standard deviation on average; q carries the level, so nothing is lost.
+    """
+
+    @property
+    def name(self) -> str:
+        return f"caviar-{self.form}"
+
+    def _estimate(self, window: Window, solver: Solver) -> Fitted:
+        return quantile.at_each_level(window, lambda level: self.fit_series(window.series, "", level, window, solver))
+
+    def fit_series(self, series: Floats, column: str, level: float, window: Window, solver: Solver) -> Fitted:
+        """The fit to an asset's returns, or with no ``column`` to the portfolio's."""
+        units, prefix = Units(series, column, window, self.form == "ig"), column and f"{column}."
+
+        def pose() -> Problem:
+            return Problem(
+                density.caviar_density,
+                _caviar_report,
+                quantile.laplace_space("alpha", "beta"),
+                units.data(series),
+                units.settings(level),
+                ["omega", "alpha", "beta", "q", "gamma0"],
+                quantile.LAPLACE_STARTS,
+                lambda: -math.log(units.sd),
+                prefix,
+                (density.caviar_profile, quantile.completion(density.series_inputs)),
+            )
+
+        def assemble(points: Sequence[Floats]) -> QuantileProcess:
+            return QuantileProcess(level, points[0], quantile.shortfall_factor(points[0]), units)
+
+        estimate = solver.solve(f"{self.spec}@{level}|{column}", pose, quasi=True)
+        return Fitted([Step(estimate, column)], assemble, lambda: {f"{prefix}mu": units.mean})
+
+
+def _caviar_report(point: Tensor, data: Tensor, settings: Tensor) -> list[Tensor]:
+    return [*_report(point, data, settings), point[3]]
+
+
+@dataclass(frozen=True)
+class Care(_QuantileModel):
+    """Conditional autoregressive expectiles (Taylor 2008), with the scale s of :class:`Caviar`.
+
+    mu + q s is fitted as the tau-expectile by asymmetric least squares, with tau such that a share alpha of the
+    returns fall below it. The mean below it is mu + (1 + tau / ((1 - 2 tau) alpha)) q s.
+    """
+
+    @property
+    def name(self) -> str:
+        return f"care-{self.form}"
+
+    def _estimate(self, window: Window, solver: Solver) -> Fitted:
+        return quantile.at_each_level(window, lambda level: self._at_level(level, window, solver))
+
+    def _at_level(self, level: float, window: Window, solver: Solver) -> Fitted:
+        units, key = Units(window.series, "", window, self.form == "ig"), f"{self.spec}@{level}|"
+        tau, mean_loss = solver.shared(key, lambda: _expectile_level(units, window.series, level, solver))
+        estimate = solver.solve(key, lambda: _care_problem(units, window.series, tau, mean_loss), quasi=True)
+
+        def assemble(points: Sequence[Floats]) -> QuantileProcess:
+            return QuantileProcess(level, points[0], points[0][2] * (1 + tau / ((1 - 2 * tau) * level)), units)
+
+        return Fitted([Step(estimate, "")], assemble, lambda: {"mu": units.mean, "tau": tau})
+
+
+def _care_problem(units: Units, series: Floats, tau: float, mean_loss: float) -> Problem:
+    def offset() -> float:
+        width = math.sqrt(math.pi * mean_loss / 2) * (tau**-0.5 + (1 - tau) ** -0.5)
+        return -math.log(width * units.sd)
+
+    inputs = units.data(series), units.settings(tau, mean_loss)
+    return Problem(
+        density.care_density,
+        _report,
+        _CARE_SPACE,
+        *inputs,
+        ["omega", "alpha", "beta", "q"],
+        _CARE_STARTS,
+        offset,
+    )
+
+
+def _expectile_level(units: Units, series: Floats, level: float, solver: Solver) -> tuple[float, float]:
+    """Tau by bisection on its log, and the mean loss there."""
+    low, high, mode = math.log(level / 100), math.log(min(2 * level, 0.49)), None
+    tau, mean_loss = level, 2 * level
+    for _ in range(_BISECTIONS):
+        tau = math.exp((low + high) / 2)
+        problem = _care_problem(units, series, tau, mean_loss)
+        if solver.priors.name == "flat":
+            problem.space = problem.space.flat
+        mode = find_mode(problem, mode and mode._replace(patience=_BISECTIONS))
+        point = point_at(problem, mode)
+        mean_loss *= -2 * problem.terms(point).mean()
+        below = np.mean(series < units.mean + point[2] * units.scales(point, series)[:-1])
+        low, high = (math.log(tau), high) if below < level else (low, math.log(tau))
+    return tau, mean_loss

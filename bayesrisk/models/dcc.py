@@ -1,0 +1,245 @@
+"""Constant and dynamic conditional correlation."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats, Ints
+from bayesrisk.core.errors import require_choice
+from bayesrisk.graph.operation import Tensor
+from bayesrisk.inference.problem import Problem, Space, fixed
+from bayesrisk.inference.solver import Solver
+from bayesrisk.kernels import simulation
+from bayesrisk.kernels.innovations import log_densities
+from bayesrisk.models import coordinates, multivariate
+from bayesrisk.models.base import IN_NAME, Parameters, correlation_parameters
+from bayesrisk.models.densities import dcc as density
+from bayesrisk.models.fitted import Fitted, Step
+from bayesrisk.models.garch import Garch, GarchProcess, Margin
+from bayesrisk.models.history import Window
+from bayesrisk.models.multivariate import Correlation, Filtered, Multivariate
+from bayesrisk.models.process import AssetProcess, CovariancePath, Request, elliptical_parts
+from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.mixture import Mixture
+from bayesrisk.predictive.scenarios import Scenarios
+
+DYNAMICS = ("ccc", "dcc", "cdcc")
+INNOVATIONS = ("normal", "t", "fhs")
+STARTS = np.array([[0.96, 0.02, 1 / 8], [0.6, 0.05, np.nan], [0.996, 0.003, np.nan]])
+
+
+class DccProcess(AssetProcess):
+    """``rows`` limits the correlation recursion to the last so many periods, those since a break."""
+
+    def __init__(
+        self,
+        margins: Sequence[GarchProcess],
+        correlation: Correlation,
+        inverse_nu: float = 0.0,
+        empirical: bool = False,
+        rows: int = 0,
+    ) -> None:
+        self.margins, self.correlation, self.inverse_nu = margins, correlation, inverse_nu
+        self.empirical, self.rows = empirical, rows
+
+    def filter(self, window: Window) -> Filtered:
+        z, sds, mean = multivariate.filter_margins(self.margins, window.values)
+        if not self.rows:
+            return Filtered(z, sds, mean)
+        return Filtered(z[:, -self.rows :].copy(), sds[:, -self.rows - 1 :].copy(), mean)
+
+    def _correlation_next(self, z: Floats) -> Floats:
+        return multivariate.unit_diagonal(self.correlation.state(z))
+
+    def predict(self, window: Window, request: Request) -> Predictive:
+        if not window.history.linear:
+            return super().predict(window, request)
+        (z, sds, mean), weights = self.filter(window), window.weights
+        if self.empirical:
+            exposures = weights[:, None] * sds
+            path = np.sqrt(self.correlation.variances(z, exposures))
+            return Scenarios(weights @ mean + (exposures[:, :-1] * z).sum(axis=0) * path[-1] / path[:-1])
+        exposures = weights * sds[:, -1]
+        variance = exposures @ self._correlation_next(z) @ exposures
+        return Mixture.single(float(weights @ mean), math.sqrt(variance), self.inverse_nu)
+
+    @property
+    def simulated(self) -> bool:
+        return not self.empirical
+
+    def scenarios(self, window: Window, request: Request) -> Iterator[Floats]:
+        z, sds, mean = self.filter(window)
+        root = sds[:, -1:] * multivariate.root(self._correlation_next(z))
+        if self.empirical:
+            yield mean[:, None] + root @ self.correlation.noise(z).T
+            return
+        for count, seed in request.chunks(len(z)):
+            normals = multivariate.base_normals(seed, len(z) + 1, count)
+            mixing = multivariate.inverse_gamma(normals[-1], self.inverse_nu) * (1 - 2 * self.inverse_nu)
+            yield simulation.antithetic(root @ normals[:-1], mixing, mean, np.zeros(len(z)))[:, :count]
+
+    def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
+        z = self.filter(window).z
+        if self.empirical:
+            return self.paths_on_dates(window, rng.integers(z.shape[1], size=(count, horizon)))
+        noise = rng.standard_normal((count, horizon, len(z)))
+        if self.inverse_nu:
+            nu = 1 / self.inverse_nu
+            noise *= np.sqrt((nu - 2) / rng.chisquare(nu, (count, horizon, 1)))
+        return multivariate.drive_margins(self.margins, window.values, self.correlation.shocks(z, noise))
+
+    def paths_on_dates(self, window: Window, dates: Ints) -> Floats:
+        """Paths driven by the decorrelated shocks of the past ``dates`` [path, step]."""
+        z = self.filter(window).z
+        noise = self.correlation.noise(z)[dates]
+        return multivariate.drive_margins(self.margins, window.values, self.correlation.shocks(z, noise))
+
+    def moments(self, window: Window) -> tuple[Floats, Floats] | None:
+        if not window.history.linear:
+            return None
+        (z, sds, mean), weights = self.filter(window), window.weights
+        means = window.series[-z.shape[1] :] - weights @ (z * sds[:, :-1])
+        return np.append(means, weights @ mean), np.sqrt(self.correlation.variances(z, weights[:, None] * sds))
+
+    def covariance_path(self, window: Window) -> CovariancePath:
+        return self.correlation.covariance_path(self.filter(window))
+
+    def correlations(self, window: Window) -> tuple[list[str], Floats]:
+        return self.correlation.named_pairs(self.filter(window).z, window.history.columns)
+
+    def contributions(self, window: Window, request: Request, levels: Floats, risk: Floats) -> Floats:
+        if request.horizon > 1 or not window.history.linear:
+            return super().contributions(window, request, levels, risk)
+        z, sds, mean = self.filter(window)
+        exposures = window.weights * sds[:, -1]
+        return elliptical_parts(risk, window.weights * mean, exposures * (self._correlation_next(z) @ exposures))
+
+
+@dataclass(frozen=True)
+class Dcc(Multivariate):
+    """Margins first, then the correlation R[t] of their standardised residuals z, which is Q[t] at unit diagonal.
+
+    - ccc: Q is the mean of zz' (Bollerslev 1990);
+    - dcc: Q[t+1] = (1 - a - b) S + a z[t] z[t]' + b Q[t], with S the mean of zz' (Engle 2002);
+    - cdcc: the same on z sqrt(diag Q), with S recomputed at every (a, b) (Aielli 2013).
+
+    z is multivariate normal or t, or for "fhs" resampled. The margins default to GARCH with the same kind of
+    innovations. ``composite`` sums the likelihood over contiguous pairs; ``nu`` fixes the degrees of freedom.
+    ``breaks`` fits the correlation on the rows since the last break found (with ``multiple=False``, the main one).
+    """
+
+    dynamics: str = field(default="dcc", metadata=IN_NAME)
+    innovations: str = field(default="normal", metadata=IN_NAME)
+    margins: Any = None
+    ar: int = 0
+    targeting: bool = False
+    composite: bool = False
+    nu: float | None = None
+    breaks: str = "none"
+    multiple: bool = True
+
+    def _check(self) -> None:
+        require_choice("dynamics", self.dynamics, DYNAMICS)
+        require_choice("innovations", self.innovations, INNOVATIONS)
+        self._set("breaks", self.breaks or "none")
+        require_choice("breaks", self.breaks, ("none", "wied", "duan-wied"))
+        self._set("nu", coordinates.checked_nu(self.nu, self.innovations == "t"))
+        self._set("margins", self.margins and multivariate.as_margin(self.margins, ""))
+        self._margin  # noqa: B018
+
+    @property
+    def name(self) -> str:
+        return f"{self.dynamics}-{self.innovations}"
+
+    @cached_property
+    def _margin(self) -> Margin:
+        default = Garch(innovations="t", nu=self.nu) if self.innovations == "t" else Garch()
+        return multivariate.as_margin(self.margins, default.spec, self.ar, self.targeting)
+
+    @cached_property
+    def _key(self) -> str:
+        """What the dependence step depends on: the fhs variant shares the normal one's."""
+        innovations = "t" if self.innovations == "t" else "normal"
+        return replace(self, innovations=innovations, margins=self._margin, ar=0, targeting=False, on="assets").spec
+
+    def _estimate_jointly(self, window: Window, solver: Solver) -> Fitted:
+        multivariate.require_assets(self, window, solver, whole_matrix=not self.composite)
+        if not self.composite:
+            multivariate.require_room(window.values, "Use composite=true, or the dfm model.")
+        return self.fit_unchecked(window, solver)
+
+    def fit_unchecked(self, window: Window, solver: Solver) -> Fitted:
+        """The two steps, on columns known to be independent."""
+        empirical, corrected = self.innovations == "fhs", self.dynamics == "cdcc"
+        margins, filtered = multivariate.fit_margins(self._margin, window, solver, quasi=empirical)
+        start = self._segment_start(filtered.z, solver)
+        z, rows = np.ascontiguousarray(filtered.z[:, start:]), start and filtered.z.shape[1] - start
+        estimate = solver.solve(self._key, lambda: self._pose(z, margins), quasi=empirical or self.composite)
+
+        def assemble(points: Sequence[Floats]) -> DccProcess:
+            correlation = Correlation.targeted(density.weights(points[-1]), corrected, z)
+            return DccProcess(margins.assemble(points[:-1]), correlation, points[-1][2], empirical, rows)
+
+        def constants() -> dict[str, float]:
+            target = Correlation.targeted(density.weights(estimate.point), corrected, z).target
+            return margins.constants() | correlation_parameters(window.history.columns, target)
+
+        steps = [*margins.steps, Step(estimate, "dependence")]
+        return Fitted(steps, assemble, constants, margins.other_parts, most_draws=multivariate.POSTERIOR_DRAWS)
+
+    def _segment_start(self, z: Floats, solver: Solver) -> int:
+        if self.breaks == "none":
+            return 0
+        from bayesrisk.breaks import last_segment_starts
+
+        key = f"breaks {self.breaks} {self._margin.spec}"
+        return solver.shared(key, lambda: last_segment_starts(z.T, self.breaks, solver.seed))[self.multiple]
+
+    def _pose(self, z: Floats, margins: Fitted) -> Problem:
+        def offset() -> Floats:
+            # Taking out what the margins already claim leaves the part due to dependence.
+            own = [log_densities(row, np.ones(len(row)), margin.shape) for row, margin in zip(z, margins.at_mode)]
+            return -(np.sum(own, axis=0) + np.sum(own[1:-1], axis=0) * self.composite)
+
+        heavy, dynamic = self.innovations == "t", self.dynamics != "ccc"
+        nu = self.nu if heavy else math.inf
+        return dependence_problem(z, dynamic, self.dynamics == "cdcc", self.composite, nu, offset)
+
+    def _from_parameters(self, given: Parameters) -> DccProcess:
+        if self.innovations == "fhs" or self.uses_factors:
+            super()._from_parameters(given)
+        correlation = Correlation.from_parameters(given, self.dynamics != "ccc", self.dynamics == "cdcc")
+        inverse_nu = 1 / given.get("nu", 2.001, default=self.nu) if self.innovations == "t" else 0.0
+        # Innovations are drawn jointly, so a margin's own shape may be given but is not needed.
+        margins = [self._margin._from_parameters(given, f"{name}.", shaped=False) for name in given.columns]
+        return DccProcess(margins, correlation, inverse_nu)
+
+
+def dependence_problem(
+    z: Floats, dynamic: bool, corrected: bool, composite: bool, nu: float | None, offset: Any
+) -> Problem:
+    """The correlation step on z. ``nu`` is None to estimate it, and infinite for the normal."""
+    space, names = _layout(dynamic, nu)
+    size = 2 if composite else len(z)
+    settings = np.concatenate([[corrected, size, size], np.zeros(len(z))])
+
+    def report(point: Tensor, data: Tensor, settings: Tensor) -> list[Tensor]:
+        return [*(dynamics_report(point) if dynamic else []), *([1 / point[2]] if "nu" in names else [])]
+
+    graph = density.composite_density if composite else density.log_density
+    return Problem(graph, report, space, z, settings, names, STARTS if dynamic else STARTS[:1], offset)
+
+
+def dynamics_report(point: Tensor) -> list[Tensor]:
+    """a and b."""
+    return [point[0] * point[1], point[0] * (1 - point[1])]
+
+
+@cache
+def _layout(dynamic: bool, nu: float | None) -> tuple[Space, list[str]]:
+    shape = coordinates.inverse_nu(prior=(-1.1, 0.8)) if nu is None else fixed("inverse_nu", 1 / nu)
+    return Space([*coordinates.correlation_dynamics(dynamic), shape]), ["a", "b"] * dynamic + ["nu"] * (nu != math.inf)

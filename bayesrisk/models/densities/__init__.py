@@ -1,0 +1,1 @@
+"""The parameters, default priors and log-density graph of each family."""

@@ -1,0 +1,143 @@
+"""The dynamic factor model of Aramonte, del Giudice Rodriguez and Wu (2011)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import InputError
+from bayesrisk.core.limits import whole_number
+from bayesrisk.inference.solver import Solver
+from bayesrisk.models.dcc import Dcc, DccProcess
+from bayesrisk.models.fitted import Fitted, merged
+from bayesrisk.models.garch import Garch
+from bayesrisk.models.historical import Panel, PanelModel, PastDates
+from bayesrisk.models.history import History, Window
+from bayesrisk.models.process import Request
+
+_MOST_AUTOMATIC = 8
+
+
+class Components:
+    """Principal components of a panel, from the smaller of its two Gram matrices."""
+
+    def __init__(self, values: Floats) -> None:
+        self.mean = values.mean(axis=1, keepdims=True)
+        self._centred = centred = values - self.mean
+        self._wide = len(centred) > centred.shape[1]
+        strengths, axes = np.linalg.eigh(centred.T @ centred if self._wide else centred @ centred.T)
+        self.strengths, self._axes = strengths[::-1], axes[:, ::-1]
+        self.rank = int((self.strengths > 1e-10 * self.strengths[0]).sum())
+
+    def loadings(self, count: int) -> Floats:
+        """Orthonormal columns, each signed to have a positive sum."""
+        axes = self._axes[:, :count]
+        return _signed(self._centred @ axes / np.sqrt(self.strengths[:count]) if self._wide else axes)
+
+    def chosen_count(self) -> int:
+        """The number of static factors that minimises Bai and Ng's (2002) IC_p2."""
+        assets, periods = self._centred.shape
+        counts = np.arange(1, max(min(_MOST_AUTOMATIC, self.rank // 2), 1) + 1)
+        left = np.maximum(self.strengths.sum() - np.cumsum(self.strengths)[counts - 1], 1e-300)
+        penalty = (assets + periods) / (assets * periods) * np.log(min(assets, periods))
+        return int(counts[np.argmin(np.log(left) + counts * penalty)])
+
+
+def _signed(axes: Floats) -> Floats:
+    return axes * np.where(axes.sum(axis=0) < 0, -1, 1)
+
+
+class Structure:
+    """X[t] = mean + Λ F[t] + e[t], and F[t] = A F[t-1] + H u[t] + a remainder, with k shocks u."""
+
+    def __init__(self, values: Floats, components: Components, k: int, p: int) -> None:
+        self.mean, self.loadings, self.lag = components.mean, components.loadings(k * (p + 1)), min(p, 1)
+        self.transition, self.impact = np.zeros((k, k)), np.eye(k)
+        if p:
+            factors = self.loadings.T @ (values - self.mean)
+            self.transition = np.linalg.lstsq(factors[:, :-1].T, factors[:, 1:].T)[0].T
+            surprises = factors[:, 1:] - self.transition @ factors[:, :-1]
+            self.impact = _signed(np.linalg.eigh(surprises @ surprises.T)[1][:, : -k - 1 : -1])
+
+    def split(self, values: Floats) -> tuple[Floats, Floats, Window]:
+        """The static factors; their part that A and the shocks explain; and the shocks, as a window."""
+        factors = self.loadings.T @ values - self.loadings.T @ self.mean
+        expected = self.transition @ factors[:, : factors.shape[1] - self.lag]
+        shocks = self.impact.T @ (factors[:, self.lag :] - expected)
+        frame = pd.DataFrame(shocks.T, columns=[f"shock{i + 1}" for i in range(len(shocks))])
+        return factors, expected + self.impact @ shocks, History(frame).window()
+
+
+class DfmProcess(PastDates):
+    """A scenario is a past date's returns, with what the shocks explained replaced by its counterpart today."""
+
+    def __init__(self, panel: Panel, structure: Structure, shocks: DccProcess) -> None:
+        super().__init__(panel)
+        self.structure, self.shocks = structure, shocks
+
+    def scenarios(self, window: Window, request: Request) -> Iterator[Floats]:
+        values, model = self.panel.values(window), self.structure
+        factors, explained, shocks = model.split(values)
+        coming = model.transition @ factors[:, -1:] + model.impact @ next(self.shocks.scenarios(shocks, request))
+        scenarios = model.loadings @ (coming - explained)
+        scenarios += values[:, model.lag :]
+        yield self.panel.spread(scenarios)
+
+    def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
+        values, model = self.panel.values(window), self.structure
+        factors, explained, shocks = model.split(values)
+        dates = rng.integers(len(shocks), size=(count, horizon))
+        drawn, remainder = self.shocks.paths_on_dates(shocks, dates), factors[:, model.lag :] - explained
+        paths, state = values[:, model.lag :][:, dates], factors[:, -1:]
+        for step in range(horizon):
+            coming = model.transition @ state + model.impact @ drawn[:, :, step]
+            paths[:, :, step] += model.loadings @ (coming - explained[:, dates[:, step]])
+            state = coming + remainder[:, dates[:, step]]
+        return self.panel.spread(paths)
+
+    def correlations(self, window: Window) -> tuple[list[str], Floats] | None:
+        shocks = self.structure.split(self.panel.values(window))[2]
+        return self.shocks.correlations(shocks) if len(shocks.weights) > 1 else None
+
+
+@dataclass(frozen=True)
+class Dfm(PanelModel):
+    """k (p + 1) principal components, a VAR(1) on them if p > 0, and a DCC on their k common shocks.
+
+    Each scenario pairs one date's decorrelated shocks, at today's covariance, with the same date's idiosyncratic
+    returns. ``k="auto"`` chooses by Bai and Ng's (2002) criterion in each window.
+    """
+
+    k: int | str = 2
+    p: int = 0
+
+    def _check(self) -> None:
+        super()._check()
+        self._set("k", self.k if self.k == "auto" else whole_number("k", self.k, 1, 50))
+        self._set("p", whole_number("p", self.p, 0, 10))
+
+    @property
+    def name(self) -> str:
+        return "dfm"
+
+    def _estimate_jointly(self, window: Window, solver: Solver) -> Fitted:
+        panel = Panel.shared(window, self.winsor, solver)
+        values = panel.values(window)
+        components = solver.shared(f"components {self.winsor}", lambda: Components(values))
+        k = max(components.chosen_count() // (self.p + 1), 1) if self.k == "auto" else int(self.k)
+        if k * (self.p + 1) > components.rank:
+            raise InputError(
+                f"dfm with k={k} and p={self.p} needs {k * (self.p + 1)} independent columns, but there are only "
+                f"{components.rank} from {window.span}. Lower k or p."
+            )
+        structure = Structure(values, components, k, self.p)
+        shocks = Dcc("dcc" if k > 1 else "ccc", "fhs", Garch(mean="zero"))
+        inner = shocks.fit_unchecked(structure.split(values)[2], solver.within(f"dfm {k} {self.p} {self.winsor}"))
+
+        def assemble(points: Any) -> DfmProcess:
+            return DfmProcess(panel, structure, inner.assemble(points))
+
+        return replace(inner, assemble=assemble, constants=merged([inner.constants, lambda: {"k": float(k)}]))

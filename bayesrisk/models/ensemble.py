@@ -1,0 +1,163 @@
+"""A weighted average of other models' forecasts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import InputError, listing
+from bayesrisk.inference.solver import Solver
+from bayesrisk.models import quantile
+from bayesrisk.models.base import Model
+from bayesrisk.models.fit import require_rows
+from bayesrisk.models.fitted import Fitted, grouped, joined, merged
+from bayesrisk.models.history import Window
+from bayesrisk.models.process import Process, Request
+from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.blend import Blend
+
+DEFAULT_MEMBERS = ("ngarch-skewt", "gjr-fhs", "caviar-ig")
+SCORING_LEVEL = 0.025
+HOLDOUT = 250  # periods, or a third of a shorter window
+SHARPNESS = 0.1  # of the weights, per unit of summed joint loss
+SHRINKAGE = 0.5  # toward equal weights
+_SCORING_DRAWS = 10_000
+
+
+class EnsembleProcess(Process):
+    def __init__(self, weights: Floats, members: Sequence[Process], simulates: Sequence[bool]) -> None:
+        self.weights, self.members, self.path_weights = weights, members, weights * simulates
+
+    def predict(self, window: Window, request: Request) -> Predictive:
+        return Blend(self.weights, [member.predict(window, request) for member in self.members])
+
+    def portfolio_paths(self, window: Window, request: Request) -> Floats:
+        """Each member that can simulate gives a share of the paths in proportion to its weight."""
+        if not self.path_weights.any():
+            return super().portfolio_paths(window, request)
+        ends = np.round(request.draws * np.cumsum(self.path_weights) / self.path_weights.sum()).astype(int)
+        parts = [
+            member.portfolio_paths(window, replace(request, draws=int(count), stream=request.stream * len(ends) + i))
+            for i, (member, count) in enumerate(zip(self.members, np.diff(ends, prepend=0)))
+            if count
+        ]
+        return np.concatenate(parts)
+
+    def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
+        if not self.path_weights.any():
+            return super().paths(window, horizon, count, rng)
+        return self.portfolio_paths(window, Request(count, int(rng.integers(2**62)), horizon))[None]
+
+    def moments(self, window: Window) -> tuple[Floats, Floats] | None:
+        found = [(weight, member.moments(window)) for weight, member in zip(self.weights, self.members)]
+        paths = [(weight, np.array(moments)) for weight, moments in found if moments is not None]
+        if not paths:
+            return None
+        rows = min(path.shape[1] for _, path in paths)
+        means, sds = np.average([path[:, -rows:] for _, path in paths], axis=0, weights=[weight for weight, _ in paths])
+        return means, sds
+
+
+@dataclass(frozen=True)
+class Ensemble(Model):
+    """Averages its members' VaR and ES, with weights earned out of sample inside the window.
+
+    Each member is fitted without the window's last 250 periods and scored on them by the FZ0 joint loss at 2.5%.
+    Its weight is half an equal share, and half a share in proportion to exp(-0.1 x its summed loss).
+    """
+
+    members: Any = None
+
+    minimum_rows: ClassVar[int] = 75
+
+    def _check(self) -> None:
+        from bayesrisk.models.registry import model, split_members
+
+        if self.members is not None:
+            given = split_members(self.members) if isinstance(self.members, str) else self.members
+            self._set("members", tuple(model(member) for member in given))
+            specs = [member.spec for member in self.members]
+            if not specs or len(set(specs)) < len(specs) or any(isinstance(m, Ensemble) for m in self.members):
+                raise InputError("members must name one or more different models, none an ensemble, as in hs+gjr-t.")
+
+    @property
+    def name(self) -> str:
+        return "ensemble"
+
+    @cached_property
+    def _members(self) -> tuple[Model, ...]:
+        from bayesrisk.models.registry import model
+
+        return self.members or tuple(map(model, DEFAULT_MEMBERS))
+
+    @property
+    def uses_factors(self) -> bool:
+        return any(member.uses_factors for member in self._members)
+
+    @property
+    def needs_level(self) -> bool:
+        return any(member.needs_level for member in self._members)
+
+    @property
+    def simulates(self) -> bool:
+        return any(member.simulates for member in self._members)
+
+    def _estimate(self, window: Window, solver: Solver) -> Fitted:
+        holdout = min(HOLDOUT, len(window) // 3)
+        training = replace(window.ending(holdout), levels=(SCORING_LEVEL,))
+        members = self._members
+        if self.members is None:  # the default line-up adapts to a short sample; a user's own does not
+            reaches = len(training) >= quantile.MINIMUM_ROWS and quantile.enough_rows(window)
+            members = tuple(member for member in members if reaches or not member.needs_level)
+        scorer = solver.within(f"holdout {HOLDOUT}", "map")
+        losses = np.array([_holdout_loss(member, training, window, scorer) for member in members])
+        weights = combination_weights(losses)
+        fits = [grouped(member._estimate(window, solver), f"{member.spec}|") for member in members]
+        steps, assemble = joined(fits)
+        simulates = [member.simulates for member in members]
+
+        def own() -> dict[str, float]:
+            return {f"weight[{member.spec}]": weight for member, weight in zip(members, weights.tolist())}
+
+        return Fitted(
+            steps,
+            lambda points: EnsembleProcess(weights, assemble(points), simulates),
+            merged([*(fit.constants for fit in fits), own]),
+            lambda: {"ensemble": np.nan},  # an average of forecasts has no likelihood
+            most_draws=min(1000, *(fit.most_draws for fit in fits)),
+            without_paths=listing(member.spec for member in members if not member.simulates),
+        )
+
+
+def combination_weights(losses: Floats) -> Floats:
+    """Weights from summed joint losses. A member that could not be scored earns only its equal share."""
+    if not np.isfinite(losses).any():
+        return np.full(len(losses), 1 / len(losses))
+    earned = np.exp(-SHARPNESS * (np.nan_to_num(losses, nan=np.inf) - np.nanmin(losses)))
+    return SHRINKAGE / len(losses) + (1 - SHRINKAGE) * earned / earned.sum()
+
+
+def _holdout_loss(member: Model, training: Window, window: Window, solver: Solver) -> float:
+    """The member's summed FZ0 loss on the rows after ``training``, with the parameters it found there."""
+    from bayesrisk.evaluation.losses import fz0_loss
+
+    require_rows(member, training)
+    fitted, holdout, level = (
+        member._estimate(training, solver),
+        len(window) - len(training),
+        np.array([SCORING_LEVEL]),
+    )
+    process, request = fitted.at_mode, Request(_SCORING_DRAWS, solver.seed)
+    if (moments := process.moments(window)) is None:
+        windows = (window.ending(back) for back in range(holdout, 0, -1))
+        var, es = np.hstack([process.predict(earlier, request).risk(level) for earlier in windows])
+    else:  # one pass of the filter does, since the forecasts differ in location and scale only
+        means, sds = (path[-holdout - 1 : -1] for path in moments)
+        start_mean, start_sd = (path[-1] for path in process.moments(training))
+        var, es = (process.predict(training, request).risk(level) + start_mean) / start_sd * sds - means
+    if fitted.failures or not (es > 0).all():
+        return np.nan
+    return float(fz0_loss(window.series[-holdout:], var, es, SCORING_LEVEL).sum())

@@ -1,0 +1,339 @@
+"""The result of fitting any model by any method."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.core.errors import InputError, listing, require_choice, warn
+from bayesrisk.core.files import PathLike
+from bayesrisk.core.levels import DEFAULT_LEVELS, Levels, parse_levels
+from bayesrisk.core.limits import MAX_DRAWS, checked_seed, whole_number
+from bayesrisk.data.frames import as_frame
+from bayesrisk.inference.curvature import standard_errors
+from bayesrisk.inference.solver import Solver
+from bayesrisk.models.fitted import Fitted, Step
+from bayesrisk.models.forecast import Forecast, checked_request
+from bayesrisk.models.history import History, Window
+from bayesrisk.models.process import AssetProcess
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from bayesrisk.models.base import Model
+
+
+def require_rows(model: "Model", window: Window) -> None:
+    if len(window) < model.minimum_rows:
+        raise InputError(
+            f"{model.label} needs at least {model.minimum_rows} rows, but {listing(window.history.columns)} "
+            f"from {window.span} has {len(window)}. Give a longer sample or window."
+        )
+
+
+def estimate_once(model: "Model", window: Window, solver: Solver) -> Fitted:
+    """Estimate on one window, having first checked that each of the user's priors names a parameter."""
+    require_rows(model, window)
+    if solver.priors.given:
+        steps = model._estimate(window, Solver()).steps
+        solver.priors.require_known([step.estimate.problem for step in steps])
+    return model._estimate(window, solver)
+
+
+class Summary(str):
+    """Text that prints as itself in a console or notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Fit:
+    """A fitted model. Make one with :meth:`Model.fit` or :func:`load_fit`.
+
+    Attributes
+    ----------
+    model : Model
+    converged : bool
+        Whether every optimisation converged and every posterior passed its diagnostics.
+    warnings : list of str
+        Why not, and any doubt about the data.
+    """
+
+    def __init__(self, model: "Model", window: Window, solver: Solver, levels: tuple[float, ...] | None) -> None:
+        self.model, self.method, self.prior = model, solver.method, solver.priors.name
+        self._window, self._solver, self._levels = window, solver, levels
+        self._fitted = estimate_once(model, window, solver)
+        self.warnings = self._doubts(self._fitted)
+        self.converged = not self.warnings
+        self.warnings += stale_warnings(window)
+        for message in self.warnings:
+            warn(message)
+
+    def _doubts(self, fitted: Fitted) -> list[str]:
+        doubts = [f"{self.model.label}: the posterior is unreliable for {text}." for text in fitted.complaints]
+        if failures := fitted.failures:
+            doubts.append(
+                f"{self.model.label} did not converge for {listing(failures)} on {self._window.span}. Do not rely "
+                "on its numbers. Check the data with `bayesrisk describe`, or try the weak prior or a simpler model."
+            )
+        return doubts
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", NOT CONVERGED"
+        return f"<Fit of {self.model.label} by {self.method}, {self._window.span}{state}>"
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """The data it was fitted to."""
+        return self._window.frame.copy()
+
+    @property
+    def weights(self) -> pd.Series:
+        """The portfolio it forecasts."""
+        return pd.Series(self._window.weights, self._window.history.columns, name="weight")
+
+    @cached_property
+    def _draws(self) -> dict[int, Any]:
+        """For each sampled step, its parameters as [draw, parameter]."""
+        estimates = [step.estimate for step in self._fitted.steps]
+        return {
+            number: np.array([estimate.problem.parameters(point) for point in estimate.points()])
+            for number, estimate in enumerate(estimates)
+            if estimate.posterior is not None
+        }
+
+    def _by_parameter(self, values: Any, constants: dict[str, float], name: str) -> pd.Series:
+        named: dict[str, float] = {}
+        for number, step in enumerate(self._fitted.steps):
+            labels = [step.group + label for label in step.estimate.problem.labels]
+            named.update(zip(labels, values(number, step).tolist()))
+        return pd.Series(named | constants, dtype=float, name=name)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates in the units of the data: the mode for MAP, and otherwise the posterior means."""
+
+        def values(number: int, step: Step) -> Any:
+            if number in self._draws:
+                return self._draws[number].mean(axis=0)
+            return step.estimate.problem.parameters(step.estimate.point)
+
+        return self._by_parameter(values, self._fitted.constants(), "estimate")
+
+    def std_errors(self, kind: str = "hessian") -> pd.Series:
+        """Standard errors at the mode: "hessian", "opg" (outer product of scores) or "robust" (their sandwich).
+
+        Each step's errors are conditional on the earlier steps. Factor loadings have Newey-West errors. A
+        parameter that is fixed, set by a sample moment or on a bound has NaN.
+        """
+        require_choice("kind", kind, ("hessian", "opg", "robust"))
+        return self._errors(lambda step: kind)
+
+    def _errors(self, kind: Any) -> pd.Series:
+        def values(number: int, step: Step) -> Any:
+            if kind(step) == "posterior":
+                return self._draws[number].std(axis=0, ddof=1)
+            return standard_errors(step.estimate.problem, step.estimate.point, kind(step))
+
+        constants = dict.fromkeys(self._fitted.constants(), np.nan) | self._fitted.constant_errors()
+        return self._by_parameter(values, constants, "std_error")
+
+    @cached_property
+    def loglik_parts(self) -> pd.Series:
+        """The log-likelihood at the mode: a part per margin, and what "dependence" adds to them."""
+        parts = {s.group + (s.part or self._window.name): s.estimate.loglik for s in self._fitted.steps}
+        return pd.Series(self._fitted.other_parts() | parts, dtype=float, name="loglik")
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of the data in their own units; NaN for a model that has none."""
+        return float(self.loglik_parts.sum(skipna=False, min_count=1))
+
+    def table(self) -> pd.DataFrame:
+        """A row per parameter: the estimate, its standard error and, from a posterior, a 90% interval.
+
+        The errors are posterior deviations; for MAP, Hessian ones, or robust ones under a quasi-likelihood.
+        """
+
+        def kind(step: Step) -> str:
+            return "posterior" if step.estimate.posterior else "robust" if step.estimate.quasi else "hessian"
+
+        table = pd.concat([self.params, self._errors(kind)], axis=1).rename_axis("parameter")
+        for name, probability in (("low", 0.05), ("high", 0.95)) if self._draws else ():
+
+            def bound(number: int, step: Step, probability: float = probability) -> Any:
+                missing = np.full((1, len(step.estimate.problem.names)), np.nan)
+                return np.quantile(self._draws.get(number, missing), probability, axis=0)
+
+            table[name] = self._by_parameter(bound, {}, name)
+        return table
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """A row per sampled step: worst R-hat, least ESS and share of divergences for NUTS, or Pareto k."""
+        steps = [step for step in self._fitted.steps if step.estimate.posterior is not None]
+        rows = [step.estimate.posterior.diagnostics for step in steps if step.estimate.posterior is not None]
+        return pd.DataFrame(rows, pd.Index([s.group + (s.part or self._window.name) for s in steps], name="part"))
+
+    def summary(self) -> Summary:
+        """The fit as text."""
+        lines = [
+            f"{self.model.label}: {self.method}, {self.prior} prior",
+            f"{len(self._window):,} rows, {self._window.span}",
+            f"log-likelihood {self.loglik:,.3f}; {'converged' if self.converged else 'NOT CONVERGED'}",
+        ]
+        if len(table := self.table()):
+            lines += ["", table.to_string(float_format="{:.5g}".format, na_rep="", index_names=False)]
+        if self._fitted.constant_errors():
+            lines += ["", "Factor loadings are OLS, with Newey-West standard errors."]
+        if any(step.estimate.quasi and step.estimate.posterior for step in self._fitted.steps):
+            lines += [
+                "",
+                f"Quasi-likelihood draws are {'' if self._solver.calibrate else 'not '}sandwich-corrected.",
+            ]
+        if self._draws:
+            lines += ["", self.diagnostics.to_string(float_format="{:.4g}".format, index_names=False)]
+        return Summary("\n".join([*lines, *(f"Warning: {message}" for message in self.warnings)]))
+
+    @cached_property
+    def idata(self) -> Any:
+        """The posterior for ArviZ; None for a MAP fit."""
+        return self.to_arviz() if self._draws else None
+
+    def to_arviz(self, *, log_likelihood: bool = False, prior: bool = False, raw: bool = False) -> Any:
+        """The posterior for ArviZ, on request with the pointwise log-likelihood and draws from the prior.
+
+        ``raw`` gives the draws of a quasi-likelihood before their sandwich correction.
+        """
+        from bayesrisk.models.arviz_data import to_arviz
+
+        if not self._draws:
+            raise InputError("This fit has no posterior draws. Fit a model with parameters by method laplace or nuts.")
+        return to_arviz(self._fitted, self._window, self._solver, log_likelihood, prior, raw)
+
+    def forecast(
+        self,
+        levels: Levels | None = None,
+        horizon: int = 1,
+        draws: int = 200_000,
+        seed: int = 0,
+        *,
+        returns: Any = None,
+        weights: Any = None,
+        factors: Any = None,
+        compound: bool = False,
+        value: float | None = None,
+    ) -> Forecast:
+        """VaR and ES for the periods after the data.
+
+        Parameters
+        ----------
+        levels : tail probabilities
+            By default those given to ``fit``, or 1% and 2.5%. A quantile model is fitted for each.
+        horizon : int
+            The number of periods. Beyond one, the return is that of simulated paths.
+        draws, seed : int
+            For whatever is simulated.
+        returns, weights, factors
+            Newer data to filter with the same parameters, or another portfolio of the same assets.
+        compound : bool
+            Whether a path's returns compound, as simple returns in decimals do. By default they add.
+        value : float
+            The portfolio's worth, by which VaR and ES are also given in money.
+        """
+        chosen = self._levels or DEFAULT_LEVELS if levels is None else parse_levels(levels)
+        fitted, window = self._fitted, self._window
+        request = checked_request(draws, seed, horizon, compound, window.history)
+        if self.model.needs_level and not set(chosen) <= set(window.levels):
+            fitted = self.model._estimate(replace(window, levels=chosen), self._solver)
+        doubts = self._doubts(fitted)
+        if returns is not None or weights is not None:
+            window = self._other_window(returns, weights, factors)
+            doubts += stale_warnings(window)
+        for message in doubts:
+            warn(message)
+        return Forecast(self.model.label, fitted, window, request, chosen, value)
+
+    def _other_window(self, returns: Any, weights: Any, factors: Any) -> Window:
+        old = self._window.history
+        frame = old.frame if returns is None else as_frame(returns)
+        if len(old.columns) == 1 == frame.shape[1] and "return" in (old.columns[0], frame.columns[0]):
+            frame = frame.set_axis(old.columns, axis=1)
+        if absent := [name for name in old.columns if name not in frame.columns]:
+            raise InputError(f"The new returns lack {listing(absent)}, which the model was fitted to.")
+        if factors is None and old.factors is not None:
+            factors = old.factor_frame
+        given = self._window.weights if weights is None else weights
+        window = History(frame[list(old.columns)], [self.model], given, factors, old.exact, old.pnl).window()
+        require_rows(self.model, window)
+        if weights is not None and not isinstance(self._fitted.at_mode, AssetProcess):
+            raise InputError(f"{self.model.label} was fitted to one portfolio's returns. Fit it again for new weights.")
+        ratio = np.nanstd(window.values) / np.nanstd(old.values)
+        if not 1 / 15 < ratio < 15:
+            raise InputError(
+                f"The new returns are {ratio:.3g} times the size of the fitted ones. Are the units the same?"
+            )
+        return window
+
+    def filtered(self) -> pd.DataFrame:
+        """The portfolio's return in each period, and the ``mean`` and ``sigma`` forecast for it at the mode."""
+        if (moments := self._fitted.at_mode.moments(self._window)) is None:
+            raise InputError(f"{self.model.label} has no path of means and volatilities.")
+        rows = len(moments[1]) - 1
+        columns = {"return": self._window.series[-rows:], "mean": moments[0][:-1], "sigma": moments[1][:-1]}
+        return pd.DataFrame(columns, self._window.frame.index[-rows:])
+
+    def covariance(self) -> pd.DataFrame:
+        """The assets' covariance matrix for the next period, at the mode."""
+        path, columns = self._covariance_path(), self._window.history.columns
+        matrix = np.zeros((len(columns), len(columns)))
+        matrix[path.pairs] = matrix[path.pairs[::-1]] = path.covariances[:, -1]
+        return pd.DataFrame(matrix, columns, columns)
+
+    def correlations(self) -> pd.DataFrame:
+        """The conditional correlation of each pair in each period, at the mode; for a copula, the copula's."""
+        found = self._fitted.at_mode.correlations(self._window)
+        if found is None:
+            raise InputError(f"{self.model.label} has no correlation path.")
+        names, values = found
+        return pd.DataFrame(values[:, :-1].T, self._window.frame.index[1 - values.shape[1] :], names)
+
+    def _covariance_path(self) -> Any:
+        if (path := self._fitted.at_mode.covariance_path(self._window)) is None:
+            raise InputError(f"{self.model.label} has no covariance path. Use forecast().scenarios() for its moments.")
+        return path
+
+    def simulate(self, n: int, seed: int = 0) -> pd.Series | pd.DataFrame:
+        """``n`` further periods of returns at the mode: of the portfolio, or of each asset if it models them."""
+        process, rng = self._fitted.at_mode, np.random.default_rng(checked_seed(seed))
+        paths = process.paths(self._window, whole_number("n", n, 1, MAX_DRAWS), 1, rng)[:, 0]
+        if isinstance(process, AssetProcess):
+            return pd.DataFrame(paths.T, columns=self._window.history.columns)
+        return pd.Series(paths[0], name=self._window.name)
+
+    def save(self, folder: PathLike) -> "Path":
+        """Write the fit, its data and any draws (as netCDF) to a folder that :func:`load_fit` opens."""
+        from bayesrisk.models.saved import save_fit
+
+        return save_fit(self, folder)
+
+    def report(self, path: PathLike | None = None) -> str:
+        """A self-contained HTML page on the fit and its posterior, also written to ``path`` if given."""
+        from bayesrisk.report.fit import fit_page
+
+        return fit_page(self, path)
+
+
+def stale_warnings(window: Window) -> list[str]:
+    warnings = []
+    for name in window.history.stale(window)[:10]:
+        moved = np.flatnonzero(window.values[window.history.columns.index(name)])
+        still = window.ending(0)
+        still.start += moved[-1] + 1 if len(moved) else 0
+        warnings.append(
+            f"Column '{name}' is stale: its last {len(still)} returns, {still.span}, are zero. Its risk, and so the "
+            "portfolio's, will be understated. Mend the prices or drop the column."
+        )
+    return warnings

@@ -1,0 +1,166 @@
+"""A forecast as the user sees it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import InputError, notify, warn
+from bayesrisk.core.levels import Level, parse_level, percent
+from bayesrisk.core.limits import MAX_DRAWS, MAX_HORIZON, MAX_PATH_STEPS, checked_seed, whole_number
+from bayesrisk.data.frames import date_text
+from bayesrisk.models.fitted import Fitted
+from bayesrisk.models.history import History, Window
+from bayesrisk.models.process import AssetProcess, Request
+from bayesrisk.predictive.base import Predictive, Quantiles
+from bayesrisk.predictive.scenarios import Scenarios
+
+INTERVAL = 0.05, 0.95
+
+
+def checked_request(draws: int, seed: int, horizon: int, compound: bool, history: History) -> Request:
+    draws, horizon = (
+        whole_number("draws", draws, 100, MAX_DRAWS),
+        whole_number("horizon", horizon, 1, MAX_HORIZON),
+    )
+    if draws * horizon > MAX_PATH_STEPS:
+        raise InputError(f"draws times horizon is {draws * horizon:,}, above the limit of {MAX_PATH_STEPS:,}.")
+    compound = bool(compound and horizon > 1)
+    if compound and (history.exact or history.pnl is not None or np.nanmin(history.values) < -1):
+        raise InputError("compound needs simple returns as decimals. Log returns and profits add; leave it off.")
+    return Request(draws, checked_seed(seed), horizon, compound)
+
+
+def doubt(predictive: Predictive, levels: Any, risk: Floats) -> str | None:
+    """Why these VaR and ES figures should not be taken at face value, if there is a reason."""
+    var = risk[0].tolist()
+    if min(var) <= 0:
+        return f"the {percent(levels[-1])} VaR is not a loss"
+    if var != sorted(var, reverse=True) or (
+        len(var) > 1 and risk[1].tolist() != sorted(risk[1].tolist(), reverse=True)
+    ):
+        return "the forecasts cross: a rarer loss is forecast to be smaller, as each level is fitted on its own"
+    if isinstance(predictive, Scenarios) and levels[0] * len(predictive.values) < 1:
+        return f"{len(predictive.values):,} scenarios are too few to reach the {percent(levels[0])} tail"
+    return None
+
+
+class Forecast:
+    """VaR and ES, as positive losses in the units of the data, over the ``horizon`` periods after ``as_of``."""
+
+    def __init__(
+        self,
+        label: str,
+        fitted: Fitted,
+        window: Window,
+        request: Request,
+        levels: tuple[float, ...],
+        value: float | None,
+    ) -> None:
+        if value is not None and not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
+            raise InputError(f"value must be a positive amount, not {value!r}.")
+        self.model, self.levels, self.horizon, self.value = label, levels, request.horizon, value
+        self._fitted, self._window, self._request, self._levels = fitted, window, request, np.array(levels)
+        self._predictive = fitted.predict(window, request)
+        self._risk = self._predictive.risk(self._levels)
+        if not np.isfinite(self._risk).all():
+            raise InputError(
+                f"{label} gives no finite forecast on {window.span}. Check the data with `bayesrisk describe`."
+            )
+        if reason := doubt(self._predictive, levels, self._risk):
+            warn(f"{label}: {reason}.")
+        if request.horizon > 1 and fitted.without_paths:
+            notify(f"{label}: {fitted.without_paths} cannot simulate, so the other members give the paths.")
+        if isinstance(self._predictive, Quantiles) and len(fitted.processes) > 1:
+            notify(f"{label} is a quantile model with no distribution to mix: VaR and ES are posterior medians.")
+
+    def __repr__(self) -> str:
+        table = self.to_frame().to_string(index=False)
+        return f"{self.model}, horizon {self.horizon}, as of {date_text(self.as_of)}\n{table}"
+
+    @property
+    def as_of(self) -> Any:
+        """The last date of the data."""
+        return self._window.history.dates[self._window.stop - 1]
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation of the return; NaN for a quantile model."""
+        return self._predictive.sigma
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per level: ``alpha``, ``var`` and ``es``.
+
+        A posterior adds 90% intervals (``var_low``, ``var_high``, ``es_low``, ``es_high``), a simulation its
+        Monte Carlo standard errors (``var_mc_error``, ``es_mc_error``), and a value the money at risk
+        (``var_amount``, ``es_amount``).
+        """
+        columns = {"alpha": self._levels, "var": self._risk[0], "es": self._risk[1]}
+        if len(self._fitted.processes) > 1:
+            low, high = np.quantile(self._by_draw, INTERVAL, axis=0)
+            columns |= {"var_low": low[0], "var_high": high[0], "es_low": low[1], "es_high": high[1]}
+        if (errors := self._predictive.sampling_errors(self._levels)) is not None:
+            columns |= {"var_mc_error": errors[0], "es_mc_error": errors[1]}
+        return self._with_money(pd.DataFrame(columns))
+
+    def _with_money(self, table: pd.DataFrame) -> pd.DataFrame:
+        if self.value is None:
+            return table
+        return table.assign(var_amount=table["var"] * self.value, es_amount=table["es"] * self.value)
+
+    @cached_property
+    def _by_draw(self) -> Floats:
+        return self._fitted.risk_by_draw(self._window, self._request, self._levels)
+
+    def by_draw(self, raw: bool = False) -> pd.DataFrame:
+        """``draw``, ``alpha``, ``var`` and ``es`` under each posterior draw; ``raw`` skips the sandwich correction."""
+        risks = self._fitted.risk_by_draw(self._window, self._request, self._levels, raw) if raw else self._by_draw
+        index = pd.MultiIndex.from_product([range(len(risks)), self.levels], names=["draw", "alpha"])
+        return pd.DataFrame({"var": risks[:, 0].ravel(), "es": risks[:, 1].ravel()}, index).reset_index()
+
+    def contributions(self) -> pd.DataFrame:
+        """Euler contributions, which sum to VaR and ES: a row per ``alpha`` and ``asset``."""
+        parts = self._fitted.at_mode.contributions(self._window, self._request, self._levels, self._risk)
+        index = pd.MultiIndex.from_product([self.levels, self._window.history.columns], names=["alpha", "asset"])
+        return self._with_money(pd.DataFrame({"var": parts[0].ravel(), "es": parts[1].ravel()}, index).reset_index())
+
+    def cdf(self, returns: Any) -> Any:
+        """The probability of a return at or below each of ``returns``."""
+        points = np.array(returns, dtype=float)
+        return self._predictive.cdf(points.ravel()).reshape(points.shape)[()]
+
+    def quantile(self, probabilities: Any) -> Any:
+        """The return below which each of ``probabilities`` lies."""
+        wanted = np.array(probabilities, dtype=float)
+        if not ((wanted > 0) & (wanted < 1)).all():
+            raise InputError("Probabilities must lie between 0 and 1.")
+        rising, places = np.unique(wanted, return_inverse=True)
+        return self._predictive.quantiles(rising)[places].reshape(wanted.shape)[()]
+
+    def tail_draws(self, level: Level, n: int, seed: int = 0) -> Floats:
+        """``n`` returns drawn from below the ``level`` quantile."""
+        uniform = np.random.default_rng(checked_seed(seed)).random(whole_number("n", n, 1, MAX_DRAWS))
+        return self.quantile(parse_level(level) * (1 - uniform))
+
+    def paths(self) -> Floats:
+        """The portfolio's simulated returns, as [path, period]. Beyond one period, VaR and ES come from these."""
+        return self._fitted.paths(self._window, self._request)
+
+    def scenarios(self) -> pd.DataFrame:
+        """Equally likely returns of every asset in the next period, at the mode."""
+        process, count = self._fitted.at_mode, len(self._window.weights)
+        if not isinstance(process, AssetProcess) or self.horizon > 1:
+            raise InputError(f"{self.model} has no one-period scenarios for single assets. Use a multivariate model.")
+        if process.simulated and count * self._request.draws > MAX_PATH_STEPS:
+            raise InputError(f"draws times assets is above the limit of {MAX_PATH_STEPS:,}. Ask for fewer draws.")
+        values = np.hstack(list(process.scenarios(self._window, self._request)))
+        return pd.DataFrame(values.T, columns=self._window.history.columns)
+
+    def by_asset(self) -> pd.DataFrame:
+        """Each asset's own VaR and ES, as if it were held alone; NaN for one without data in the window."""
+        values = self.scenarios().to_numpy().T
+        risks = np.array([Scenarios(row).risk(self._levels) for row in values]).transpose(1, 2, 0)
+        index = pd.MultiIndex.from_product([self.levels, self._window.history.columns], names=["alpha", "asset"])
+        return pd.DataFrame({"var": risks[0].ravel(), "es": risks[1].ravel()}, index).reset_index()

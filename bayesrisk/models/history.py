@@ -1,0 +1,224 @@
+"""Checked returns, weights and factors, and the windows that models see of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import InputError, listing, notify, warn
+from bayesrisk.data.frames import as_frame, date_text, is_constant, require_complete
+from bayesrisk.data.weights import schedule
+
+if TYPE_CHECKING:
+    from bayesrisk.models.base import Model
+
+Pnl = Callable[[Floats, Floats], Floats]
+STALE_RUN = 5  # zero returns in a row
+
+
+class History:
+    """All the data of a fit or a backtest. ``values`` has a row per asset."""
+
+    def __init__(
+        self,
+        returns: Any,
+        models: Sequence["Model"] = (),
+        weights: Any = None,
+        factors: Any = None,
+        exact: bool = False,
+        pnl: Pnl | None = None,
+    ) -> None:
+        frame = as_frame(returns)
+        self.exact, self.pnl, self.linear = exact, pnl, not exact and pnl is None
+        if exact and pnl is not None:
+            raise InputError("Give exact_portfolio or pnl, not both: each says how assets make a portfolio.")
+        self.factors: History | None = None
+        if any(model.uses_factors for model in models):
+            frame = self._attach_factors(frame, factors)
+        self.schedule = schedule(weights, frame)
+        self.gaps: Any = None  # running count of missing values, if there are any
+        self.equal_among_listed = False
+        if np.isnan(frame.to_numpy()).any():
+            frame = self._admit_gaps(frame, models, default_weights=weights is None)
+        self.frame, self.dates, self.columns = frame, frame.index, tuple(frame.columns.tolist())
+        self.values = np.array(frame.to_numpy().T, order="C")
+        self._refuse_other_quantities()
+        self._fixed = None
+        if self.schedule.applies is None and self.gaps is None and pnl is None:
+            self._fixed = self.aggregate(self.values, self.schedule.rows[0])
+
+    def __len__(self) -> int:
+        return self.values.shape[1]
+
+    def window(self, start: int = 0, stop: int | None = None, levels: tuple[float, ...] = ()) -> "Window":
+        """Rows ``start`` to ``stop``, with the weights of the period that follows them."""
+        stop = len(self) if stop is None else stop
+        weights, listed = self.schedule.at(stop, self.dates), None
+        if self.gaps is not None:
+            listed = self.gaps[:, stop] == self.gaps[:, start]
+            if self.equal_among_listed and listed.any():
+                weights = listed / listed.sum()
+            self._require_data(weights, start, stop)
+        return Window(self, start, stop, weights, levels, listed)
+
+    def portfolio(self, start: int, stop: int, weights: Floats) -> Floats:
+        """What ``weights`` would have returned in each of those periods."""
+        if self._fixed is not None and weights.base is self.schedule.rows:
+            return self._fixed[start:stop]
+        return self.aggregate(self.values[:, start:stop], weights)
+
+    def realised(self, window: "Window", horizon: int = 1) -> Floats:
+        """The portfolio's returns in the periods after a window."""
+        if not self.equal_among_listed:
+            self._require_data(window.weights, window.stop, window.stop + horizon)
+        return self.portfolio(window.stop, window.stop + horizon, window.weights)
+
+    def aggregate(self, scenarios: Floats, weights: Floats) -> Floats:
+        """Portfolio returns from scenarios with a row per asset."""
+        if self.pnl is not None:
+            result = np.array(self.pnl(scenarios.T.copy(), weights.copy()), dtype=float)
+            if result.shape != scenarios.shape[1:]:
+                raise InputError(f"pnl must return one number per scenario row, but its shape is {result.shape}.")
+            return result
+        if self.gaps is not None:
+            scenarios, weights = scenarios[weights != 0], weights[weights != 0]
+        if len(weights) == 1 and not self.exact:
+            return scenarios[0] * weights[0]
+        return log_return(weights @ np.expm1(scenarios)) if self.exact else weights @ scenarios
+
+    def stale(self, window: "Window") -> list[str]:
+        """Held assets whose prices had stopped moving by the end of the window."""
+        if not self._stale_ends[window.stop]:
+            return []
+        still = ~self.values[:, window.stop - STALE_RUN : window.stop].any(axis=1)
+        return [self.columns[i] for i in np.flatnonzero(still & (window.weights != 0))]
+
+    @cached_property
+    def _stale_ends(self) -> Any:
+        zero, ends = self.values == 0, np.zeros(len(self) + 1, dtype=bool)
+        if len(self) >= STALE_RUN and zero.any():
+            runs = [zero[:, lag : len(self) - STALE_RUN + 1 + lag] for lag in range(STALE_RUN)]
+            ends[STALE_RUN:] = np.logical_and.reduce(runs).any(axis=0)
+        return ends
+
+    def _require_data(self, weights: Floats, start: int, stop: int) -> None:
+        if self.gaps is not None:
+            lacking = (self.gaps[:, stop] > self.gaps[:, start]) & (weights != 0)
+            if lacking.any():
+                column = int(np.argmax(lacking))
+                row = start + int(np.argmax(np.isnan(self.values[column, start:stop])))
+                raise InputError(
+                    f"Column '{self.columns[column]}' has a weight but no value (NaN) on {date_text(self.dates[row])}. "
+                    "Give it no weight while it lacks data, or drop the column or those dates."
+                )
+
+    def _admit_gaps(self, frame: pd.DataFrame, models: Sequence["Model"], default_weights: bool) -> pd.DataFrame:
+        missing = np.isnan(frame.to_numpy())
+        patchy, tolerance = missing.any(axis=0), {model.gaps for model in models}
+        if "refuse" in tolerance or not models:
+            idle = patchy & ~self.schedule.rows.any(axis=0) & (self.pnl is None)
+            require_complete(frame.loc[:, ~idle])
+            notify(f"Left out {listing(frame.columns[idle])}: no weight, and gaps in the data.")
+            self.schedule = replace(self.schedule, rows=np.array(self.schedule.rows[:, ~idle]))
+            return frame.loc[:, ~idle]
+        if default_weights and "panel" in tolerance:
+            self.equal_among_listed = True
+            warn(
+                f"{listing(frame.columns[patchy])} lack data on some dates. Each window holds equal weights in the "
+                "assets that have data throughout it; give weights to choose otherwise."
+            )
+        self.gaps = np.vstack([np.zeros(len(patchy), np.int32), np.cumsum(missing, axis=0, dtype=np.int32)]).T
+        return frame
+
+    def _attach_factors(self, frame: pd.DataFrame, factors: Any) -> pd.DataFrame:
+        if factors is None:
+            raise InputError("A model with on=factors needs factor returns. Give factors= (--factors).")
+        table = as_frame(factors, "factors")
+        if isinstance(table.index, pd.RangeIndex) and len(table) == len(frame):
+            table = table.set_axis(frame.index)
+        absent = ~frame.index.isin(table.index)
+        if absent.any():
+            raise InputError(
+                f"The factors have no row for {date_text(frame.index[absent][0])} and lack {absent.sum():,} of the "
+                "returns' dates in all. Cut the returns to the dates both have."
+            )
+        table = table.loc[frame.index]
+        require_complete(table)
+        rates = [name for name in table.columns if name.strip().lower() in ("rf", "risk_free", "riskfree")]
+        self.risk_free = table[rates[0]].to_numpy() if rates else np.zeros(len(table))
+        self.factor_frame = table
+        self.factors = History(as_frame(table.drop(columns=rates), "factors"))
+        return frame
+
+    def _refuse_other_quantities(self) -> None:
+        if len(self) >= 30 and self.values.min() > 0 and not is_constant(self.values).any():
+            steps = np.diff(self.values).var(axis=1)
+            if (steps < 0.5 * self.values.var(axis=1)).all():
+                raise InputError(
+                    f"Column '{self.columns[0]}' looks like prices, not returns: it is always positive and moves "
+                    "slowly. Convert it first, or read the file with bayesrisk.read_returns."
+                )
+        if self.exact and np.nanmax(np.nanstd(self.values, axis=1)) > 0.4:
+            raise InputError("exact_portfolio needs log returns as decimals, and these look like percentages.")
+
+
+def log_return(simple: Floats) -> Floats:
+    if simple.min() <= -1:
+        raise InputError("The portfolio can lose all its value, so it has no log return. Turn exact_portfolio off.")
+    return np.log1p(simple)
+
+
+@dataclass(slots=True)
+class Window:
+    """The rows a model may use, and the portfolio it is asked about."""
+
+    history: History
+    start: int
+    stop: int
+    weights: Floats
+    levels: tuple[float, ...] = ()
+    listed: Any = None  # which assets have data throughout; None for all
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def values(self) -> Floats:
+        return self.history.values[:, self.start : self.stop]
+
+    @property
+    def series(self) -> Floats:
+        """The history of today's weights."""
+        return self.history.portfolio(self.start, self.stop, self.weights)
+
+    @property
+    def name(self) -> str:
+        held = np.flatnonzero(self.weights)
+        return self.history.columns[held[0]] if len(held) == 1 else "portfolio"
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return self.history.frame.iloc[self.start : self.stop]
+
+    @property
+    def span(self) -> str:
+        dates = self.history.dates
+        return f"{date_text(dates[self.start])} to {date_text(dates[self.stop - 1])}"
+
+    @property
+    def factors(self) -> "Window":
+        assert self.history.factors is not None
+        return self.history.factors.window(self.start, self.stop, self.levels)
+
+    def ending(self, periods_earlier: int) -> "Window":
+        return replace(self, stop=self.stop - periods_earlier)
+
+    def constant(self, name: str | None = None) -> InputError:
+        """The error for a series that never moves."""
+        name = name or self.name
+        subject = "The portfolio's return" if name == "portfolio" else f"Column '{name}'"
+        return InputError(f"{subject} is constant from {self.span}, so it has no risk to estimate. Check the prices.")

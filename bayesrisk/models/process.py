@@ -1,0 +1,159 @@
+"""A model with its parameters fixed: it filters any window, then forecasts or simulates from its end."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import InputError
+from bayesrisk.models.history import Window
+from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.scenarios import Scenarios
+
+CHUNK = 2_000_000  # numbers simulated at a time
+NO_PATHS = (
+    "A quantile model cannot simulate: it has no distribution, so it gives no paths and no horizon beyond one "
+    "period. Use a GARCH, DCC or copula model."
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """What a forecast is asked for. Streams of one seed are independent."""
+
+    draws: int = 200_000
+    seed: int = 0
+    horizon: int = 1
+    compound: bool = False
+    stream: int = 0
+
+    def chunks(self, numbers_per_draw: int) -> Iterator[tuple[int, tuple[int, ...]]]:
+        """Counts of draws that fit in memory, each with its own seed."""
+        most = max(CHUNK // numbers_per_draw // 2 * 2, 2)
+        for index, first in enumerate(range(0, self.draws, most)):
+            yield min(most, self.draws - first), (self.seed, self.stream, index)
+
+
+class CovariancePath(NamedTuple):
+    """One-step forecasts over a window's T periods and the one after it."""
+
+    residuals: Floats  # [N, T]
+    mean: Floats  # [N], for the period after the window
+    covariances: Floats  # [N (N + 1) / 2, T + 1], of the pairs below
+    pairs: tuple[Floats, Floats]  # each row's two assets; the N variances come first
+
+
+class Process(ABC):
+    """Describes the portfolio's return directly."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def predict(self, window: Window, request: Request) -> Predictive:
+        """The law of the portfolio's return in the period after the window."""
+
+    def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
+        """Simulated returns as [series, path, step]: one series for the portfolio, or one per asset."""
+        raise InputError(NO_PATHS)
+
+    def portfolio_paths(self, window: Window, request: Request) -> Floats:
+        """Simulated portfolio returns as [path, step]."""
+        return np.concatenate([chunk[0] for chunk in self.path_chunks(window, request, 1)])
+
+    def path_chunks(self, window: Window, request: Request, series: int) -> Iterator[Floats]:
+        for count, seed in request.chunks(series * request.horizon):
+            yield self.paths(window, request.horizon, count, np.random.default_rng(seed))
+
+    def moments(self, window: Window) -> tuple[Floats, Floats] | None:
+        """The portfolio's location and scale in each period and the next, if its forecasts differ in no more."""
+        return None
+
+    def covariance_path(self, window: Window) -> CovariancePath | None:
+        return None
+
+    def correlations(self, window: Window) -> tuple[list[str], Floats] | None:
+        """The names of the pairs, and their correlations as [pair, T + 1]."""
+        return None
+
+    def contributions(self, window: Window, request: Request, levels: Floats, risk: Floats) -> Floats:
+        """Each asset's part in ``risk``, as [VaR or ES, level, asset].
+
+        A portfolio-level model knows no assets, so each takes its mean and its beta on the portfolio, with
+        every period scaled by the model's volatility. That is Euler's rule for elliptical returns.
+        """
+        parts, moments = held_parts(window, window.values), self.moments(window)
+        means = parts.mean(axis=1)
+        parts = parts - means[:, None]
+        if moments is not None:
+            parts = parts[:, 1 - len(moments[1]) :] / moments[1][:-1]
+        return elliptical_parts(risk, request.horizon * means, parts @ parts.sum(axis=0))
+
+
+class AssetProcess(Process):
+    """Describes every asset's return, and from them any portfolio's."""
+
+    @abstractmethod
+    def scenarios(self, window: Window, request: Request) -> Iterator[Floats]:
+        """Equally likely returns for the next period, in chunks of [asset, scenario]."""
+
+    @property
+    def simulated(self) -> bool:
+        """False where the scenarios are a fixed set, one per past date."""
+        return True
+
+    def predict(self, window: Window, request: Request) -> Predictive:
+        history = window.history
+        chunks = [history.aggregate(chunk, window.weights) for chunk in self.scenarios(window, request)]
+        values = chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
+        if history.pnl is not None and not np.isfinite(values).all():
+            raise InputError("pnl returned NaN or infinity. Assets without data in the window reach it as NaN.")
+        return Scenarios(values, self.simulated)
+
+    def portfolio_paths(self, window: Window, request: Request) -> Floats:
+        chunks = self.path_chunks(window, request, len(window.weights))
+        flat = [window.history.aggregate(chunk.reshape(len(chunk), -1), window.weights) for chunk in chunks]
+        return np.concatenate(flat).reshape(-1, request.horizon)
+
+    def contributions(self, window: Window, request: Request, levels: Floats, risk: Floats) -> Floats:
+        """Each asset's mean loss in the scenarios near VaR, and in those beyond it, scaled to the totals."""
+
+        def chunks() -> Iterator[Floats]:
+            if request.horizon == 1:
+                yield from (held_parts(window, chunk) for chunk in self.scenarios(window, request))
+                return
+            for chunk in self.path_chunks(window, request, len(window.weights)):
+                parts = held_parts(window, chunk.reshape(len(chunk), -1)).reshape(chunk.shape)
+                if request.compound:  # each step's return is earned on what the portfolio has grown to
+                    parts[:, :, 1:] *= np.cumprod(1 + parts.sum(axis=0), axis=1)[:, :-1]
+                yield parts.sum(axis=2)
+
+        totals = np.concatenate([chunk.sum(axis=0) for chunk in chunks()])
+        ranks = np.argsort(np.argsort(totals))
+        centres = levels[:, None] * (len(totals) - 1)
+        near = np.maximum(1 - np.abs(ranks - centres) / np.maximum(0.25 * centres, 1.0), 0)
+        emphasis, shares, done = np.array([near, ranks <= centres + 1e-9]), 0.0, 0
+        for chunk in chunks():
+            shares += emphasis[:, :, done : done + chunk.shape[1]] @ chunk.T
+            done += chunk.shape[1]
+        return shares * (risk / np.sum(shares, axis=2))[:, :, None]
+
+
+def held_parts(window: Window, returns: Floats) -> Floats:
+    """Each asset's part in the portfolio's return."""
+    if window.history.pnl is not None:
+        raise InputError("Contributions need a portfolio that is a sum of its assets, which a pnl function is not.")
+    held = np.where(window.weights[:, None] != 0, returns, 0.0)
+    return window.weights[:, None] * (np.expm1(held) if window.history.exact else held)
+
+
+def elliptical_parts(risk: Floats, means: Floats, covariances: Floats) -> Floats:
+    """Euler contributions, given each holding's mean and its covariance with the portfolio."""
+    return (risk + means.sum())[:, :, None] * covariances / covariances.sum() - means
+
+
+def cumulative(paths: Floats, compound: bool) -> Floats:
+    """The return over all the steps of each path."""
+    return np.prod(np.maximum(1 + paths, 0), axis=-1) - 1 if compound else paths.sum(axis=-1)

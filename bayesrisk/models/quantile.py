@@ -1,0 +1,114 @@
+"""What the quantile models share: one fit per level, and forecasts that are multiples of a moving scale."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import InputError
+from bayesrisk.core.levels import percent
+from bayesrisk.graph.operation import Tensor
+from bayesrisk.inference.problem import Coordinate, Space
+from bayesrisk.kernels import tails
+from bayesrisk.models import coordinates
+from bayesrisk.models.fitted import Fitted, grouped, joined, merged
+from bayesrisk.models.history import Window
+from bayesrisk.models.process import CovariancePath, Process, Request
+from bayesrisk.predictive.base import Predictive, Quantiles
+
+MINIMUM_ROWS = 100
+_MINIMUM_IN_TAIL = 2
+
+
+class ScaledTail(Process):
+    """The quantile at one level is mean + q scale, and the mean below it is mean + c scale."""
+
+    def __init__(self, level: float, q: float, c: float) -> None:
+        self.level, self.q, self.c = level, q, c
+
+    @abstractmethod
+    def moments(self, window: Window) -> tuple[Floats, Floats]: ...
+
+    def next_period(self, window: Window) -> tuple[float, float]:
+        means, scales = self.moments(window)
+        return means[-1], scales[-1]
+
+    def risk(self, window: Window) -> tuple[float, float]:
+        mean, scale = self.next_period(window)
+        return -mean - self.q * scale, -mean - self.c * scale
+
+    def predict(self, window: Window, request: Request) -> Predictive:
+        return Quantiles({self.level: self.risk(window)})
+
+
+class SeveralLevels(Process):
+    """Separate fits. Where one must speak for all, as for the covariance path, it is the highest level's."""
+
+    def __init__(self, tails: Sequence[ScaledTail]) -> None:
+        self.tails = tails
+
+    def predict(self, window: Window, request: Request) -> Predictive:
+        return Quantiles({tail.level: tail.risk(window) for tail in self.tails})
+
+    def moments(self, window: Window) -> tuple[Floats, Floats]:
+        return self.tails[-1].moments(window)
+
+    def covariance_path(self, window: Window) -> CovariancePath | None:
+        return self.tails[-1].covariance_path(window)
+
+    def correlations(self, window: Window) -> tuple[list[str], Floats] | None:
+        return self.tails[-1].correlations(window)
+
+    def contributions(self, window: Window, request: Request, levels: Floats, risk: Floats) -> Floats:
+        by_level = {tail.level: tail for tail in self.tails}
+        parts = [by_level[a].contributions(window, request, levels[[i]], risk[:, [i]]) for i, a in enumerate(levels)]
+        return np.concatenate(parts, axis=1)
+
+
+def enough_rows(window: Window) -> bool:
+    return window.levels[0] * len(window) >= _MINIMUM_IN_TAIL
+
+
+def at_each_level(window: Window, fit: Callable[[float], Fitted]) -> Fitted:
+    """One fit per level. With several, parameter names start with the level, as in "2.5%:q"."""
+    rarest = window.levels[0]
+    if not enough_rows(window):
+        raise InputError(
+            f"A quantile model at {percent(rarest)} needs at least {math.ceil(_MINIMUM_IN_TAIL / rarest):,} rows, "
+            f"but {window.span} has {len(window):,}. Give a longer sample or a higher level."
+        )
+    if len(window.levels) == 1:
+        return fit(rarest)
+    fits = [grouped(fit(level), f"{percent(level)}:") for level in window.levels]
+    steps, assemble = joined(fits)
+    constants = merged([part.constants for part in fits])
+    return Fitted(steps, lambda points: SeveralLevels(assemble(points)), constants, most_draws=fits[0].most_draws)
+
+
+def shortfall_factor(point: Floats) -> float:
+    return point[2] * math.sqrt(1 + math.exp(point[3]))
+
+
+@cache
+def laplace_space(news: str, memory: str) -> Space:
+    """The two dynamic coordinates under those owners' names, then q and gamma0, whose priors are uniform."""
+    dynamics = coordinates.persistence(owner=memory, prior=(3.0, 1.0)), coordinates.news_share(owner=news)
+    factors = (
+        Coordinate("q", *tails.Q_BOUNDS, owner="q"),
+        Coordinate("gamma0", *tails.GAMMA_BOUNDS, owner="gamma0"),
+    )
+    return Space([*dynamics, *factors])
+
+
+LAPLACE_STARTS = np.array(
+    [[persistence, share, np.nan, np.nan] for persistence in (0.95, 0.6, 0.85, 0.99) for share in (0.1, 0.03, 0.25)]
+)
+
+
+def completion(inputs: Callable[[Tensor, Tensor, Tensor], Any]) -> Callable[[Floats, Floats, Floats], Floats]:
+    """Fills in the best q and gamma0 for the given dynamics."""
+    return lambda point, data, settings: np.append(point[:2], tails.best_factors(*inputs(point, data, settings)))

@@ -1,0 +1,52 @@
+"""Analytic forecasts: one skewed t, or a weighted mixture of them."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.kernels import mixtures
+from bayesrisk.predictive.base import Predictive
+
+_SHAPE_DRAWS = 32
+
+
+class Mixture(Predictive):
+    """Rows of ``parts`` are weight, mean, standard deviation, 1/nu and skew; see ``kernels.mixtures``."""
+
+    __slots__ = ("_thinned", "parts")
+
+    def __init__(self, parts: Floats, thinned: Floats | None = None) -> None:
+        self.parts, self._thinned = parts, parts if thinned is None else thinned
+
+    @classmethod
+    def single(cls, mean: float, sd: float, inverse_nu: float = 0.0, skew: float = 0.0) -> Self:
+        return cls(np.array([[1.0, mean, sd, inverse_nu, skew]]))
+
+    @classmethod
+    def of_normals(cls, weights: Floats, means: Floats, sds: Floats) -> Self:
+        return cls(np.column_stack([weights, means, sds, np.zeros((len(weights), 2))]))
+
+    @classmethod
+    def mix(cls, members: Sequence[Self]) -> Self:
+        def pooled(chosen: Sequence[Self]) -> Floats:
+            return np.vstack([member.parts for member in chosen]) / [len(chosen), 1, 1, 1, 1]
+
+        return cls(pooled(members), pooled(members[:: max(len(members) // _SHAPE_DRAWS, 1)]))
+
+    def risk(self, levels: Floats) -> Floats:
+        return -mixtures.tail_values(self.parts, levels, 1e-7)
+
+    def tail_shape(self, probabilities: Floats) -> Floats:
+        return mixtures.tail_values(self._thinned, probabilities, 2e-2)[0]
+
+    @property
+    def sigma(self) -> float:
+        return mixtures.moments(self.parts)[1]
+
+    def cdf(self, points: Floats) -> Floats:
+        return mixtures.distribution(self.parts, points)[1]
+
+    def pdf(self, points: Floats) -> Floats:
+        return mixtures.distribution(self.parts, points)[0]

@@ -1,0 +1,59 @@
+"""Forecasts made of equally likely scenarios, historical or simulated."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.predictive.base import Predictive
+
+
+class Scenarios(Predictive):
+    """VaR interpolates order statistics, as ``numpy.quantile`` does; ES is the mean at or beyond it."""
+
+    __slots__ = ("_lowest", "simulated", "values")
+
+    def __init__(self, values: Floats, simulated: bool = False) -> None:
+        self.values, self.simulated, self._lowest = values, simulated, values[:0]
+
+    @classmethod
+    def mix(cls, members: Sequence[Self]) -> Self:
+        return cls(np.concatenate([member.values for member in members]), members[0].simulated)
+
+    def _tail(self, probability: float) -> Floats:
+        """The sorted scenarios up to just past ``probability``. Selecting them is far quicker than a full sort."""
+        count = min(int(probability * len(self.values)) + 3, len(self.values))
+        if count > len(self._lowest):
+            self._lowest = np.sort(np.partition(self.values, count - 1)[:count])
+        return self._lowest
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        tail = self._tail(probabilities[-1])
+        return np.interp(probabilities * (len(self.values) - 1), np.arange(len(tail)), tail)
+
+    def risk(self, levels: Floats) -> Floats:
+        quantiles = self.quantiles(levels)
+        counts = (levels * (len(self.values) - 1) + 1e-9).astype(int) + 1
+        return -np.array([quantiles, np.cumsum(self._lowest)[counts - 1] / counts])
+
+    @property
+    def sigma(self) -> float:
+        return float(self.values.std())
+
+    def cdf(self, points: Floats) -> Floats:
+        # Half a scenario at each end keeps the probability inside (0, 1), as the tests on it require.
+        below = np.array([np.count_nonzero(self.values <= point) for point in points])
+        return (below + 0.5) / (len(self.values) + 1)
+
+    def sampling_errors(self, levels: Floats) -> Floats | None:
+        """sqrt(α(1 - α)/n) / density for VaR, and sd((VaR loss exceeded)⁺) / (α sqrt(n)) for ES."""
+        if not self.simulated:
+            return None
+        count, errors = len(self.values), []
+        for alpha in levels:
+            low, middle, high = self.quantiles(alpha * np.array([0.8, 1.0, 1.2]))
+            excess = np.maximum(middle - self._lowest, 0)
+            variance = (excess**2).sum() / count - (excess.sum() / count) ** 2
+            errors.append([np.sqrt(alpha * (1 - alpha)) * (high - low) / (0.4 * alpha), np.sqrt(variance) / alpha])
+        return np.array(errors).T / np.sqrt(count)

@@ -1,0 +1,233 @@
+"""Walks a window through history."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.core.errors import InputError, notify, warn
+from bayesrisk.core.files import PathLike
+from bayesrisk.core.levels import Levels, parse_levels
+from bayesrisk.core.limits import whole_number
+from bayesrisk.data.frames import date_text
+from bayesrisk.data.reader import Reading
+from bayesrisk.inference.priors import Prior
+from bayesrisk.inference.solver import Solver
+from bayesrisk.models.base import Model
+from bayesrisk.models.fit import require_rows
+from bayesrisk.models.forecast import checked_request
+from bayesrisk.models.history import History, Pnl
+from bayesrisk.models.process import NO_PATHS
+from bayesrisk.models.registry import model as named_model
+from bayesrisk.rolling.blocks import Block, Job, Task, joined, run_block
+from bayesrisk.rolling.executors import execute, worker_count
+from bayesrisk.rolling.folder import RunFolder
+from bayesrisk.rolling.outlook import look_ahead, troubles_in
+from bayesrisk.rolling.progress import progress_meter
+from bayesrisk.rolling.run import Run
+
+DEFAULT_MODELS = ("hs", "ewma", "garch-normal", "gjr-t", "ngarch-skewt", "ensemble")
+
+
+def backtest(
+    returns: Any,
+    models: str | Model | Iterable[str | Model] | None = None,
+    window: int = 1000,
+    refit_every: int = 1,
+    levels: Levels | None = None,
+    method: str = "map",
+    prior: Prior = "weak",
+    jobs: int = 1,
+    *,
+    weights: Any = None,
+    factors: Any = None,
+    exact_portfolio: bool = False,
+    pnl: Pnl | None = None,
+    horizon: int = 1,
+    compound: bool = False,
+    draws: int = 200_000,
+    samples: int = 400,
+    seed: int = 0,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    tests: Sequence[str] | None = None,
+    intervals: bool = False,
+    keep_params: bool = False,
+    progress: bool = True,
+) -> Run:
+    """Forecast each period from the ``window`` rows before it.
+
+    The data, weights, method and prior are as in :meth:`Model.fit`, and the levels, horizon, draws and seed as in
+    :meth:`Fit.forecast`. Beyond one period, the forecast periods do not overlap.
+
+    Parameters
+    ----------
+    models : names or models
+        By default hs, ewma, garch-normal, gjr-t, ngarch-skewt and ensemble.
+    refit_every : int
+        Parameters are estimated for every so many forecasts, and the newer data filtered with them in between.
+    jobs : int
+        Local worker processes; -1 for one per core. The numbers do not depend on it.
+    samples : int
+        Posterior draws per window. Under "nuts", a run's draws are reweighted for later windows while they can be.
+    scheduler : str
+        The address of a Dask scheduler to use instead of local workers.
+    out : folder
+        Where to keep the forecasts, their evaluation and the report. The same call resumes an interrupted run,
+        and adds only the new dates if the data have grown.
+    tests : names
+        The backtests for ``run.evaluation`` and the report; all by default.
+    intervals : bool
+        Whether ``run.today`` gets posterior intervals even though the backtest is by MAP.
+    keep_params : bool
+        Whether to record each window's estimates in ``run.params``.
+    """
+    reading = returns if isinstance(returns, Reading) else None
+    line_up = _line_up(models)
+    history = History(reading.returns if reading else returns, line_up, weights, factors, exact_portfolio, pnl)
+    request = checked_request(draws, seed, horizon, compound, history)
+    window, refit_every = whole_number("window", window, 1), whole_number("refit_every", refit_every, 1)
+    job = Job(
+        history,
+        line_up,
+        window,
+        refit_every,
+        parse_levels(levels),
+        request,
+        method,
+        prior,
+        samples,
+        keep_params,
+    )
+    _check(job, tests)
+    settings = _settings(job) | {"tests": tests and list(tests), "intervals": intervals}
+    compute = partial(_compute, job, worker_count(jobs), scheduler, progress)
+    if out is None:
+        return _as_run(job, compute([], lambda _: None), settings, reading)
+    folder = RunFolder(out, job, settings)
+    with folder.claimed() as finished:
+        run = _as_run(job, compute(finished, folder.save_block), settings, reading)
+        folder.save_results(run)
+    return run
+
+
+def _line_up(models: Any) -> tuple[Model, ...]:
+    given = DEFAULT_MODELS if models is None else [models] if isinstance(models, str | Model) else models
+    line_up = tuple(map(named_model, given))
+    labels = [model.label for model in line_up]
+    if not labels:
+        raise InputError("No model was given. `bayesrisk models` lists them.")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"Two models are both called '{label}'. Drop one, or tell them apart with label=.")
+    return line_up
+
+
+def _check(job: Job, tests: Sequence[str] | None) -> None:
+    """Everything that can be refused before any work is done."""
+    history, solver = job.history, job.solver()
+    if job.count < 1:
+        raise InputError(
+            f"A window of {job.window:,} rows leaves nothing to forecast: the data have {len(history):,} rows, from "
+            f"{date_text(history.dates[0])} to {date_text(history.dates[-1])}. Use a shorter window (--window)."
+        )
+    first = job.window_before(job.window)
+    for model in job.models:
+        require_rows(model, first)
+        if job.request.horizon > 1 and not model.simulates:
+            raise InputError(f"{model.label}: {NO_PATHS}")
+    for index in range(job.count if history.gaps is not None else 0):
+        history.realised(job.window_before(job.position(index)), job.request.horizon)
+    if solver.priors.given:
+        fits = [model._estimate(first, Solver()) for model in job.models]
+        solver.priors.require_known([step.estimate.problem for fit in fits for step in fit.steps])
+    if tests is not None:
+        from bayesrisk.evaluation.suite import chosen_tests
+
+        chosen_tests(tests)
+
+
+def _settings(job: Job) -> dict[str, Any]:
+    history, request = job.history, job.request
+    return {
+        "models": [model.spec for model in job.models],
+        "labels": [model.label for model in job.models],
+        "window": job.window,
+        "refit_every": job.refit_every,
+        "levels": list(job.levels),
+        "horizon": request.horizon,
+        "compound": request.compound,
+        "draws": request.draws,
+        "seed": request.seed,
+        "method": job.method,
+        "prior": job.solver().priors.description,
+        "samples": job.samples,
+        "exact_portfolio": history.exact,
+        "keep_params": bool(job.keep_params),
+        "as_of": date_text(history.dates[-1]),
+        "weights": dict(zip(history.columns, history.schedule.at(len(history), history.dates).tolist())),
+    }
+
+
+def _compute(
+    job: Job,
+    jobs: int,
+    scheduler: str | None,
+    progress: bool,
+    finished: list[Block],
+    save: Callable[[Block], None],
+) -> Block:
+    blocks, tasks = {block.first: block for block in finished}, []
+    for first in range(0, job.count, job.block_size):
+        stop, old = min(first + job.block_size, job.count), blocks.get(first)
+        if old is None:
+            tasks.append(Task(first, stop))
+        elif old.stop < stop and old.resume is not None:
+            tasks.append(Task(old.resume[0], stop, old.resume[1]))
+    done = job.count - sum(task.stop - task.first for task in tasks)
+    if finished:
+        notify(f"Resuming: {done:,} of {job.count:,} dates are already done.")
+    with progress_meter("backtest", job.count, done, progress) as advance:
+        for block in execute(run_block, job, tasks, jobs, scheduler, advance):
+            first = block.first // job.block_size * job.block_size
+            blocks[first] = joined([blocks[first], block]) if first in blocks else block
+            save(blocks[first])
+    return joined([blocks[first] for first in sorted(blocks)])
+
+
+def _as_run(job: Job, whole: Block, settings: dict[str, Any], reading: Reading | None) -> Run:
+    labels, levels = settings["labels"], len(job.levels)
+    dates = job.history.dates[job.window :: job.request.horizon][: job.count].rename("date")
+
+    def column(values: Any) -> Any:
+        """From [date, model, level], or anything that broadcasts to it, to rows by model, level and date."""
+        return np.broadcast_to(values, (job.count, len(labels), levels)).transpose(1, 2, 0).ravel()
+
+    forecasts = pd.DataFrame(
+        {
+            "date": dates[column(np.arange(job.count)[:, None, None])],
+            "model": column(np.array(labels, dtype=object)[:, None]),
+            "alpha": column(job.levels),
+            "return": column(whole.realised[:, None, None]),
+            "var": column(whole.risk[:, :, 0]),
+            "es": column(whole.risk[:, :, 1]),
+            "sigma": column(whole.summary[:, :, :1]),
+            "pit": column(whole.summary[:, :, 1:]),
+            "status": column(whole.status.astype(object)[:, :, None]),
+        }
+    )
+    by_model = zip(labels, whole.tails.transpose(1, 0, 2))
+    tails = {label: pd.DataFrame(grid, dates, job.tail_grid) for label, grid in by_model if not np.isnan(grid).all()}
+    params: dict[str, dict[str, Any]] = {}
+    for key, values in whole.params.items():
+        number, _, name = key.partition("|")
+        params.setdefault(labels[int(number)], {})[name] = values
+    troubles = troubles_in(whole.status, labels, dates)
+    for message in troubles:
+        warn(message)
+    faults = [str(fault) for fault in reading.warnings] if reading else None
+    outlook = partial(look_ahead, job, settings["intervals"], faults, troubles)
+    tables = {label: pd.DataFrame(columns, dates) for label, columns in params.items()}
+    return Run(forecasts, tails, tables, settings, list(reading.notes) if reading else [], outlook)

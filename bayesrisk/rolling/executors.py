@@ -1,0 +1,124 @@
+"""Runs ``work(job, task)`` for each task: in this process, on local cores, or on a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, as_completed
+from typing import Any
+
+from bayesrisk import __version__
+from bayesrisk.core.errors import InputError, notify
+from bayesrisk.core.limits import whole_number
+
+Work = Callable[..., Any]
+
+_ATTEMPTS = 4
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_held: list[Any] = []  # in a local worker: the job, which is sent once
+
+
+def worker_count(jobs: int) -> int:
+    """-1 means one per core."""
+    if jobs == -1:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return whole_number("jobs", jobs, 1, 1024)
+
+
+def execute(
+    work: Work,
+    job: Any,
+    tasks: Sequence[Any],
+    jobs: int,
+    scheduler: str | None,
+    advance: Callable[[int], None],
+) -> Iterator[Any]:
+    """Each task's result, as it finishes. Tasks have a ``first`` and a ``stop``, by which progress is counted."""
+    if scheduler is None and min(jobs, len(tasks)) <= 1:
+        yield from (work(job, task, lambda: advance(1)) for task in tasks)
+        return
+    waiting = dict(enumerate(tasks))
+    for attempt in range(_ATTEMPTS):
+        try:
+            results = (
+                _on_cores(work, job, waiting, jobs) if scheduler is None else _on_dask(work, job, waiting, scheduler)
+            )
+            for number, result in results:
+                task = waiting.pop(number)
+                advance(task.stop - task.first)
+                yield result
+            return
+        except (BrokenExecutor, CancelledError) as error:
+            if attempt == _ATTEMPTS - 1:
+                raise InputError(
+                    "Workers keep dying, perhaps for lack of memory. Use fewer, and run this again."
+                ) from error
+            notify("A worker died; its work is being done again.")
+
+
+def _hold(job: Any, parent: int) -> None:
+    import signal
+    import threading
+    import time
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    threading.Thread(target=follow_parent, daemon=True).start()
+    _held.append(job)
+
+
+def _work_on_held(work: Work, task: Any) -> Any:
+    return work(_held[0], task)
+
+
+def _on_cores(work: Work, job: Any, waiting: dict[int, Any], jobs: int) -> Iterator[tuple[int, Any]]:
+    # loky, unlike multiprocessing, does not run the user's script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(min(jobs, len(waiting)), initializer=_hold, initargs=(job, os.getpid()), env=_ONE_THREAD)
+    try:
+        futures = {pool.submit(_work_on_held, work, task): number for number, task in waiting.items()}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+    finally:
+        pool.shutdown(kill_workers=bool(waiting))
+
+
+def _work_as_version(version: str, work: Work, job: Any, task: Any) -> Any:
+    if version != __version__:
+        raise InputError(f"A Dask worker has bayesrisk {__version__}, not {version}. Install the same version on all.")
+    return work(job, task)
+
+
+def _on_dask(work: Work, job: Any, waiting: dict[int, Any], scheduler: str) -> Iterator[tuple[int, Any]]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError(
+            "A scheduler needs Dask. Install bayesrisk with its dask extra: pip install '.[dask]'."
+        ) from error
+    try:
+        client = distributed.Client(scheduler, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {scheduler} ({error}). Start one with `dask scheduler`."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+        except TimeoutError as error:
+            raise InputError(
+                f"The scheduler at {scheduler} has no workers. Start one with `dask worker {scheduler}`."
+            ) from error
+        [sent] = client.scatter([job], broadcast=True, hash=False)
+        futures = {
+            client.submit(_work_as_version, __version__, work, sent, task, pure=False, priority=-number): number
+            for number, task in waiting.items()
+        }
+        for future in distributed.as_completed(list(futures), loop=client.loop):
+            try:
+                yield futures.pop(future), future.result()
+            except distributed.KilledWorker as error:
+                raise BrokenExecutor from error
