@@ -33,6 +33,7 @@ _PUBLIC = {
     "rolling.folder": "load_run",
     "evaluation": "evaluate Evaluation mcs",
     "breaks": "find_breaks Breaks",
+    "studies": "run_study",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 

@@ -1,0 +1,147 @@
+"""From a study's names of files to each portfolio's returns, factors and weights."""
+
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesrisk.core.errors import InputError, RiskWarning, listing
+from bayesrisk.core.files import PathLike
+from bayesrisk.data.factors import load_factors
+from bayesrisk.data.layout import count
+from bayesrisk.data.reader import Reading, load_returns, read_weights, sample_path
+from bayesrisk.models.base import Model
+from bayesrisk.models.fit import require_rows
+from bayesrisk.models.history import History
+from bayesrisk.models.process import NO_PATHS
+from bayesrisk.models.registry import model as named_model
+from bayesrisk.studies.portfolios import dirichlet_weights, momentum_weights
+from bayesrisk.studies.schema import Data, Portfolio, Source, Study
+
+SAMPLE = "@sample"  # in place of a file's name: the built-in prices
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """What one portfolio's backtest is given."""
+
+    reading: Reading
+    factors: pd.DataFrame | None
+    weights: Any
+    models: tuple[Model, ...]
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        return self.reading.returns
+
+
+def load_inputs(study: Study, data_dir: PathLike) -> dict[str, Inputs]:
+    """Every portfolio's inputs, read and checked, so that the last one cannot fail after the first has run."""
+    folder, inputs = Path(data_dir), {}
+    _require_files(study, folder)
+    for name, portfolio in study.portfolios.items():
+        try:
+            inputs[name] = _load(study, portfolio, folder)
+            _check(study, inputs[name])
+        except InputError as error:
+            raise InputError(f"Portfolio '{name}': {error}") from error
+    return inputs
+
+
+def _find(name: str, folder: Path) -> Path:
+    """The file of that name, or its gzipped copy."""
+    if name == SAMPLE:
+        return sample_path()
+    packed = folder / f"{name}.gz"
+    return packed if packed.is_file() and not (folder / name).is_file() else folder / name
+
+
+def _require_files(study: Study, folder: Path) -> None:
+    names: list[str] = []
+    for portfolio in study.portfolios.values():
+        for source in (portfolio.data or study.data, portfolio.factors or study.factors):
+            names += source.files if source else []
+        names += [portfolio.weights_file] if portfolio.weights_file else []
+    if missing := [name for name in dict.fromkeys(names) if not _find(name, folder).is_file()]:
+        needs = f"\n{study.needs.strip()}" if study.needs else ""
+        raise InputError(
+            f"The study needs {listing(missing, 20)}, not found in {folder}. Put the files there, or name their "
+            f"folder with --data-dir (data_dir=).{needs}"
+        )
+
+
+def _load(study: Study, portfolio: Portfolio, folder: Path) -> Inputs:
+    data, source = portfolio.data or study.data, portfolio.factors or study.factors
+    assert data is not None
+    models = tuple(map(named_model, portfolio.models or study.models or ()))
+    reading, factors = _read(data, folder), None
+    if source is not None and any(model.uses_factors for model in models):
+        reading, factors = _with_factors(reading, source, data.freq, folder)
+    if study.exact_portfolio and reading.kind != "log":
+        raise InputError("exact_portfolio is for log returns, and these are simple. Set log = true under [data].")
+    if study.forecasts is not None:
+        reading = _restricted(reading, reading.returns.iloc[: study.window + study.forecasts * study.horizon])
+    return Inputs(reading, factors, _weights(portfolio, reading, study.seed, folder), models)
+
+
+def _read(data: Data, folder: Path) -> Reading:
+    reading = load_returns(
+        [_find(name, folder) for name in data.files], **data.model_dump(exclude={"files", "complete"})
+    )
+    patchy = reading.returns.columns[reading.returns.isna().any()]
+    if not data.complete or patchy.empty:
+        return reading
+    if len(patchy) == reading.returns.shape[1]:
+        raise InputError("No asset has a return on every date. Narrow start and end, or turn complete off.")
+    note = f"Left out {count(len(patchy), 'asset')} without a return on every date: {listing(patchy)}."
+    return _restricted(replace(reading, notes=[*reading.notes, note]), reading.returns.drop(columns=patchy))
+
+
+def _with_factors(reading: Reading, source: Source, freq: str | None, folder: Path) -> tuple[Reading, pd.DataFrame]:
+    paths, options = [_find(name, folder) for name in source.files], source.model_dump(exclude={"files"})
+    factors = load_factors(paths, reading.returns.index, log=reading.kind == "log", freq=freq, **options)
+    kept = _restricted(reading, reading.returns.loc[factors.returns.index])
+    return replace(kept, notes=kept.notes + factors.notes, warnings=kept.warnings + factors.warnings), factors.returns
+
+
+def _restricted(reading: Reading, returns: pd.DataFrame) -> Reading:
+    """The reading of just those rows and columns."""
+    gone, dated = set(reading.returns.columns) - set(returns.columns), isinstance(returns.index, pd.DatetimeIndex)
+    faults = [
+        fault
+        for fault in reading.warnings
+        if fault.column not in gone and not (dated and fault.date is not None and fault.date > returns.index[-1])
+    ]
+    return replace(reading, returns=returns, warnings=faults)
+
+
+def _weights(portfolio: Portfolio, reading: Reading, seed: int, folder: Path) -> Any:
+    if portfolio.weights_file is not None:
+        return read_weights(_find(portfolio.weights_file, folder))
+    if portfolio.weights == "dirichlet":
+        return dirichlet_weights(reading.returns, seed if portfolio.weights_seed is None else portfolio.weights_seed)
+    if portfolio.weights == "momentum":
+        log = reading.kind == "log"
+        return momentum_weights(reading.returns, portfolio.formation, portfolio.holding, portfolio.share, log)
+    return None if portfolio.weights == "equal" else portfolio.weights
+
+
+def _check(study: Study, inputs: Inputs) -> None:
+    if len(inputs.returns) < study.window + study.horizon:
+        raise InputError(
+            f"A window of {study.window:,} rows leaves nothing to forecast in {len(inputs.returns):,} rows of data. "
+            "Use a shorter window."
+        )
+    if inputs.factors is None and any(model.uses_factors for model in inputs.models):
+        raise InputError("A model with on=factors needs factor returns. Add a [factors] table that names their files.")
+    with warnings.catch_warnings(action="ignore", category=RiskWarning):  # the backtest gives them
+        history = History(inputs.returns, inputs.models, inputs.weights, inputs.factors, study.exact_portfolio)
+    for model in inputs.models:
+        require_rows(model, history.window(0, study.window))
+        if study.horizon > 1 and not model.simulates:
+            raise InputError(f"{model.label}: {NO_PATHS}")
+    if history.gaps is not None:
+        for stop in range(study.window, len(history) - study.horizon + 1, study.horizon):
+            history.realised(history.window(stop - study.window, stop), study.horizon)

@@ -1,0 +1,66 @@
+"""Runs a study: one backtest, and one run folder, per portfolio."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bayesrisk.core.errors import notify
+from bayesrisk.core.files import PathLike
+from bayesrisk.rolling.backtest import backtest
+from bayesrisk.rolling.run import Run
+from bayesrisk.studies.inputs import load_inputs
+from bayesrisk.studies.schema import Study, load_study
+
+_NOT_SETTINGS = {"title", "needs", "data", "factors", "portfolios", "models", "forecasts"}
+
+
+def run_study(
+    path: PathLike | Study,
+    data_dir: PathLike | None = None,
+    out: PathLike | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    *,
+    forecasts: int | None = None,
+    portfolios: Sequence[str] | None = None,
+    progress: bool = True,
+) -> dict[str, Run]:
+    """Backtest each portfolio of a study file, after checking all of them. Returns the runs by portfolio name.
+
+    Parameters
+    ----------
+    path : file, or a loaded study
+    data_dir : folder
+        Where the files that the study names are; by default, beside the study file.
+    out : folder
+        Each portfolio gets a run folder of its name in it. The same call resumes an interrupted study.
+    jobs, scheduler
+        As in :func:`bayesrisk.backtest`.
+    forecasts : int
+        Make only the first so many forecasts. A later call without the cap carries on from them.
+    portfolios : names
+        Run only these.
+    """
+    if isinstance(path, Study):
+        study, beside = path, Path()
+    else:
+        study, beside = load_study(path), Path(path).parent
+    if forecasts is not None:
+        study = study.changed(forecasts=forecasts)
+    if portfolios:
+        study = study.only(*([portfolios] if isinstance(portfolios, str) else portfolios))
+    runs = {}
+    for name, inputs in load_inputs(study, beside if data_dir is None else data_dir).items():
+        notify(f"Portfolio '{name}': {inputs.returns.shape[1]:,} assets, {len(inputs.returns):,} rows.")
+        inputs.reading.announce()
+        runs[name] = backtest(
+            inputs.reading,
+            inputs.models,
+            jobs=jobs,
+            weights=inputs.weights,
+            factors=inputs.factors,
+            scheduler=scheduler,
+            out=None if out is None else Path(out) / name,
+            progress=progress,
+            **study.model_dump(exclude=_NOT_SETTINGS),
+        )
+    return runs

@@ -1,0 +1,211 @@
+"""The keys of a study file, and what is said when one is wrong."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from bayesrisk.core.errors import InputError, require_choice, suggest
+from bayesrisk.core.files import PathLike
+from bayesrisk.core.levels import DEFAULT_LEVELS, parse_levels
+from bayesrisk.core.limits import MAX_DRAWS, MAX_HORIZON, MAX_SEED
+
+RULES = ("equal", "dirichlet", "momentum")
+_RULE_KEYS = {"weights_seed": "dirichlet", "formation": "momentum", "holding": "momentum", "share": "momentum"}
+
+
+def _one_of(name: str, *choices: str) -> AfterValidator:
+    def check(value: str) -> str:
+        require_choice(name, value, choices)
+        return value
+
+    return AfterValidator(check)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _line_up(specs: list[str]) -> list[str]:
+    from bayesrisk.models.registry import model
+
+    labels = [model(spec).label for spec in specs]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"Two models are both called '{label}'. Drop one, or tell them apart with label=.")
+    return specs
+
+
+def _test_names(names: list[str]) -> list[str]:
+    from bayesrisk.evaluation.suite import chosen_tests
+
+    return chosen_tests(names)
+
+
+def _weights(value: Any) -> Any:
+    if isinstance(value, str):
+        require_choice("weights", value, RULES)
+        return value
+    amounts = list(value.values()) if isinstance(value, dict) else value
+    if not (isinstance(amounts, list) and amounts and all(type(amount) in (int, float) for amount in amounts)):
+        raise InputError(
+            f"Give one of {', '.join(RULES)}, a list of numbers, or numbers by name. A name with a dot needs quotes."
+        )
+    return value
+
+
+Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+Models = Annotated[Names, AfterValidator(_line_up)]
+Bound = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, date | int) else value)]
+Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
+Count = Annotated[int, Field(ge=1)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class Source(_Table):
+    """Files, and the options of :func:`bayesrisk.read_returns` that say how they are written."""
+
+    files: Names
+    kind: Annotated[str, _one_of("kind", "auto", "prices", "simple", "log")] = "auto"
+    percent: bool | None = None
+    columns: Names | None = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class Data(Source):
+    """The assets. ``complete`` keeps only those with a return on every date."""
+
+    log: bool = False
+    freq: str | None = None
+    start: Bound | None = None
+    end: Bound | None = None
+    complete: bool = False
+
+
+class Portfolio(_Table):
+    """Its weights, and any data, factors or models that replace the study's."""
+
+    weights: Annotated[Any, AfterValidator(_weights)] = "equal"
+    weights_file: str | None = None
+    weights_seed: Seed | None = None
+    formation: Count = 6
+    holding: Count = 6
+    share: Annotated[float, Field(gt=0, le=0.5)] = 0.1
+    data: Data | None = None
+    factors: Source | None = None
+    models: Models | None = None
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if {"weights", "weights_file"} <= self.model_fields_set:
+            raise InputError("Give weights or weights_file, not both.")
+        for key, rule in _RULE_KEYS.items():
+            if key in self.model_fields_set and self.weights != rule:
+                raise InputError(f'{key} applies only with weights = "{rule}".')
+        return self
+
+
+class Study(_Table):
+    """A study file's content. The settings are those of :func:`bayesrisk.backtest`."""
+
+    title: str = ""
+    needs: str = ""
+    data: Data | None = None
+    factors: Source | None = None
+    portfolios: Annotated[dict[str, Portfolio], Field(min_length=1)] = {"portfolio": Portfolio()}
+    models: Models | None = None
+    window: Count = 1000
+    refit_every: Count = 1
+    forecasts: Count | None = None
+    levels: Annotated[list[float], BeforeValidator(lambda value: list(parse_levels(value)))] = list(DEFAULT_LEVELS)
+    horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] = 1
+    compound: bool = False
+    prior: Annotated[str, _one_of("prior", "weak", "flat")] = "weak"
+    method: Annotated[str, _one_of("method", "map", "laplace", "nuts")] = "map"
+    draws: Annotated[int, Field(ge=1, le=MAX_DRAWS)] = 200_000
+    samples: Count = 400
+    tests: Annotated[Names, AfterValidator(_test_names)] | None = None
+    seed: Seed = 0
+    exact_portfolio: bool = False
+    keep_params: bool = False
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        folders = [name.casefold() for name in self.portfolios]
+        for name, portfolio in self.portfolios.items():
+            if not re.fullmatch(r"\w[\w-]*", name) or folders.count(name.casefold()) > 1:
+                raise InputError(
+                    f"The portfolio name '{name}' becomes a folder: use letters, digits, - and _, and names that "
+                    "differ in more than case."
+                )
+            for key, example in (("data", 'a [data] table with files = "prices.csv"'), ("models", 'models = ["hs"]')):
+                if getattr(portfolio, key) is None and getattr(self, key) is None:
+                    raise InputError(f"The portfolio '{name}' has no {key}. Add {example}.")
+        return self
+
+    def changed(self, **keys: Any) -> "Study":
+        """A copy with those top-level keys replaced, checked as a file is."""
+        return _validated(self.model_dump(exclude_unset=True) | keys, "The study")
+
+    def only(self, *names: str) -> "Study":
+        """A copy with just those portfolios."""
+        for name in names:
+            if name not in self.portfolios:
+                raise InputError(f"The study has no portfolio '{name}'. {suggest(name, self.portfolios)}")
+        return self.model_copy(update={"portfolios": {name: self.portfolios[name] for name in names}})
+
+
+def load_study(path: PathLike) -> Study:
+    """Read and check a study file. No data file is opened."""
+    try:
+        content = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read the study file {path}: {error.strerror}.") from error
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from error
+    return _validated(content, str(path))
+
+
+def _validated(content: dict[str, Any], source: str) -> Study:
+    try:
+        return Study.model_validate(content)
+    except ValidationError as error:
+        # An unknown key comes first: it is usually the cause of a missing one.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(f"{source}: " + "\n".join(map(_sentence, faults))) from None
+
+
+def _sentence(fault: Any) -> str:
+    place = [part for part in fault["loc"] if isinstance(part, str)]
+    key = ".".join(place)
+    wording: dict[str, Callable[[], str]] = {
+        "extra_forbidden": lambda: f"There is no key '{key}'. {_remedy(place)}",
+        "missing": lambda: f"The key '{key}' is missing.",
+        "value_error": lambda: (f"In '{key}': " if key else "") + str(fault["ctx"]["error"]),
+        "model_type": lambda: f"'{key}' must be a table, written [{key}].",
+    }
+    if fault["type"] in wording:
+        return wording[fault["type"]]()
+    return f"'{key}' cannot be {fault['input']!r}: {fault['msg'][0].lower()}{fault['msg'][1:]}."
+
+
+def _remedy(place: list[str]) -> str:
+    table: Any = Study
+    parents = iter(place[:-1])
+    for key in parents:
+        kinds = get_args(table.model_fields[key].annotation)
+        table = next(kind for kind in kinds if isinstance(kind, type) and issubclass(kind, _Table))
+        if table is Portfolio:
+            next(parents)  # its name
+    if table is not Study and place[-1] in Study.model_fields:
+        return f"'{place[-1]}' is a setting of the whole study: move it above the first [table]."
+    return suggest(place[-1], table.model_fields)
