@@ -1,0 +1,47 @@
+"""Grids of panels, and time axes for dated and undated data alike."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.report.figures import WIDTH, new_figure
+
+
+def panels(number: int, columns: int, height: float) -> tuple[Any, list[Any]]:
+    """A figure and its axes, with room below for a legend. Fixed margins draw far faster than a layout engine."""
+    rows = -(-number // columns)
+    total, left, gap, below = rows * height + 0.3, 0.8, 0.3, 0.26
+    figure, step = new_figure(total, layout="none"), (WIDTH - 0.12) / columns
+    boxes = [
+        (place % columns * step + left, total - (place // columns + 1) * height + below) for place in range(number)
+    ]
+    size = (step - left) / WIDTH, (height - gap - below) / total
+    return figure, [figure.add_axes((x / WIDTH, y / total, *size)) for x, y in boxes]
+
+
+def time_values(labels: Any) -> Floats:
+    """Positions on a time axis. Labels that are neither dates nor numbers count from zero."""
+    from matplotlib.dates import date2num
+
+    index = pd.Index(labels)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return date2num(index.tz_localize(None).to_numpy())
+    return index.to_numpy(float) if index.dtype.kind in "iuf" else pd.factorize(index)[0].astype(float)
+
+
+def time_axis(axes: Any, labels: Any) -> None:
+    """Limits and ticks for what :func:`time_values` gave."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    x = time_values(labels)
+    low, high = np.min(x), np.max(x)
+    margin = 0.01 * (high - low) or 3
+    axes.set_xlim(low - margin, high + margin)
+    if isinstance(pd.Index(labels), pd.DatetimeIndex | pd.PeriodIndex):
+        locator = AutoDateLocator(minticks=3, maxticks=9)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
