@@ -25,7 +25,7 @@ def normal_approximation(problem: Problem, mode: Mode) -> tuple[Floats, Floats]:
         return centre, curvature.secant_root(problem, table, centre, root, rounds=4)
     bend = mode.curvature
     if any(entry.prior is None for entry in space.free):  # the Jacobian moves the peak off the bounds
-        centre, bend, *_ = newton.search(point[None], problem.target(table), 1e-6)
+        centre, bend, *_ = newton.search(point[None], problem.target(table), 1e-6, 0.0)
     strengths, axes = np.linalg.eigh(bend)
     return centre, curvature.secant_root(problem, table, centre, axes / np.sqrt(np.abs(strengths) + 0.1), rounds=1)
 

@@ -11,7 +11,7 @@ from bayesrisk.kernels import newton, objective, simplex
 
 # The gain in log-density still on offer when a search stops. 1e-6 is about 0.001 standard errors.
 _COLD_TOLERANCE, _WARM_TOLERANCE, _KINKED_TOLERANCE = 1e-9, 1e-6, 1e-4
-_LONGEST_PATIENCE = 10
+_FLAT = 7.0  # a surface is flat if a rival start is within this much of its peak
 _KINKED_TRIES, _KINKED_PATIENCE = 3, 4
 
 
@@ -21,7 +21,7 @@ class Mode(NamedTuple):
     x: Floats  # the free coordinates, as the space's mode table lays them out
     curvature: Floats
     converged: bool
-    patience: int  # refits to go before other starts are tried again
+    patience: float  # refits to go before other starts are tried again
 
 
 def find_mode(problem: Problem, last: Mode | None = None, seed: int = 0) -> Mode:
@@ -33,31 +33,29 @@ def find_mode(problem: Problem, last: Mode | None = None, seed: int = 0) -> Mode
     if problem.profile is not None:
         return _kinked_mode(problem, last, seed)
     target = problem.target(problem.space.mode_table)
-    warm, warm_value = None, -np.inf
+    warm, warm_value, reach = None, -np.inf, np.inf if problem.rugged else newton.REACH
     if last is not None:
-        x, curvature, value, status, margin = newton.resume(
-            last.x, last.curvature, problem.starts, target, _WARM_TOLERANCE, last.patience
+        x, curvature, value, status, patience = newton.resume(
+            last.x, last.curvature, problem.starts, target, _WARM_TOLERANCE, float(last.patience)
         )
         if status == newton.CONVERGED:
-            warm, warm_value = Mode(x, curvature, True, _patience(margin, last.patience)), value
-            if not margin < newton.REACH:
+            warm, warm_value = Mode(x, curvature, True, patience), value
+            if patience > 0 and not problem.rugged:
                 return warm
-    x, curvature, value, status, margin = newton.search(problem.starts, target, _COLD_TOLERANCE)
+    x, curvature, value, status, lead = newton.search(problem.starts, target, _COLD_TOLERANCE, reach)
     converged = status == newton.CONVERGED
     if warm is not None and not (converged and value > warm_value - _WARM_TOLERANCE):
-        return warm
-    return Mode(x, curvature, converged, _patience(margin, 0))
+        lead = min(lead, warm_value - value)
+        x, curvature, value, converged = warm.x, warm.curvature, warm_value, True
+    # The flatter the surface and the nearer a second peak, the sooner the next search. With no prior to
+    # smooth it, a flat surface is searched in every window.
+    flatness = newton.margin(x, value, problem.starts, target) - (0 if problem.space.has_prior else _FLAT)
+    return Mode(x, curvature, converged, min(2 * flatness, 2 * (lead - 2), newton.PATIENCE))
 
 
 def coordinates(problem: Problem, mode: Mode) -> Floats:
     """The graph's full coordinate vector at a mode."""
     return objective.constrain(mode.x, problem.space.template, problem.space.mode_table)
-
-
-def _patience(margin: float, before: int) -> int:
-    if margin != margin:
-        return before - 1
-    return int(min(max(margin - newton.REACH, 0) / 2, _LONGEST_PATIENCE))
 
 
 def _kinked_mode(problem: Problem, last: Mode | None, seed: int) -> Mode:

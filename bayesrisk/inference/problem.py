@@ -42,6 +42,7 @@ class Space:
         self.coordinates = tuple(coordinates)
         self.positions = [i for i, entry in enumerate(self.coordinates) if entry.lower < entry.upper]
         self.free = [self.coordinates[i] for i in self.positions]
+        self.has_prior = any(entry.prior for entry in self.free)
         self.template = np.array([entry.lower if entry.lower == entry.upper else 0.0 for entry in self.coordinates])
 
     @cached_property
@@ -88,6 +89,7 @@ class Problem:
     # For a surface with kinks: the log-density at the closed-form best of the flat coordinates, and a
     # function that fills those coordinates in.
     profile: tuple[compiler.LogDensity, Callable[[Floats, Floats, Floats], Floats]] | None = None
+    rugged: bool = False  # many peaks: every start is climbed, in every window
     penalised: compiler.LogDensity | None = None  # the log-density with the user's own priors added
 
     def target(self, table: Floats, gradient: bool = True) -> Target:

@@ -18,7 +18,7 @@ def to_arrays(steps: Steps) -> dict[str, Any]:
     index: list[dict[str, Any]] = []
     arrays: dict[str, Floats] = {}
     for number, (key, (mode, posterior)) in enumerate(steps.items()):
-        entry = {"key": key, "converged": bool(mode.converged), "patience": int(mode.patience)}
+        entry = {"key": key, "converged": bool(mode.converged), "patience": float(mode.patience)}
         parts = {"x": mode.x, "curvature": mode.curvature}
         if posterior is not None:
             entry |= {"diagnostics": posterior.diagnostics, "stats": list(posterior.stats)}

@@ -16,6 +16,8 @@ from bayesrisk.kernels.objective import LINKED, Target, bounds, log_posterior, u
 CONVERGED, STALLED, EXHAUSTED, IMPOSSIBLE, MERGED = range(5)
 
 REACH = 12.0  # a start this close to the peak, in log-density, may lie in the basin of a higher one
+PATIENCE = 25.0  # windows between looks for another peak, at most
+_WEAR = 40.0  # patience lost when the peak moves by one standard error
 _LONGEST_LINKED_STEP = 2.0
 _NOISE = 1e-5  # a promised gain below this that no step delivers is rounding, not failure
 
@@ -133,8 +135,8 @@ def _climb(
     fresh: Any,
     peak: Floats,
     peak_value: float,
-) -> tuple[float, int, int]:
-    """Move x, in place, to a local maximum. Returns the value, a status and the number of steps.
+) -> tuple[float, int]:
+    """Move x, in place, to a local maximum. Returns the value and a status.
 
     ``fresh`` measures the curvature at the start, and again to confirm convergence. The climb is abandoned
     when it heads for a known ``peak``.
@@ -143,7 +145,7 @@ def _climb(
     gradient, step, moved, slopes = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     value = log_posterior(x, target, gradient)
     if value == -np.inf:
-        return value, IMPOSSIBLE, 0
+        return value, IMPOSSIBLE
     age, measure = 1, fresh  # steps since the curvature was measured, and whether to measure it now
     for steps in range(300 + 30 * size):
         if measure:
@@ -157,7 +159,7 @@ def _climb(
             length = _advance(x, step, 1.0, table, moved)  # too short a step to need checking
             for i in range(size):
                 x[i] = moved[i]
-            return value + slope * length * (1 - 0.5 * length), CONVERGED, steps
+            return value + slope * length * (1 - 0.5 * length), CONVERGED
         if peak_value > value:
             distance = 0.0
             for i in range(size):
@@ -165,7 +167,7 @@ def _climb(
             for i in range(size):
                 distance += moved[i] * dot(curvature[i], moved)
             if distance < 0.05 and abs(value + 0.5 * slope - peak_value) < 0.05:
-                return value, MERGED, steps
+                return value, MERGED
         length, reached = 1.0, -np.inf
         for _ in range(25):
             length = _advance(x, step, length, table, moved)
@@ -176,7 +178,7 @@ def _climb(
             length *= min(max(0.5 * length * slope / shortfall, 0.1), 0.5)
         if reached == -np.inf or (reached <= value and length < 1e-6 and age == 0 and steps > size):
             if age == 0:
-                return value, CONVERGED if slope < _NOISE else STALLED, steps
+                return value, CONVERGED if slope < _NOISE else STALLED
             measure = True
             continue
         for i in range(size):
@@ -185,53 +187,58 @@ def _climb(
         _update(curvature, step, moved)
         value, age = reached, age + 1
         measure = age > 20 + 3 * size
-    return value, EXHAUSTED, steps
+    return value, EXHAUSTED
 
 
 @kernel
-def _margin(x: Floats, value: float, starts: Floats, target: Target) -> float:
+def margin(x: Floats, value: float, starts: Floats, target: Target) -> float:
     """How far the best rival start lies below the peak at x."""
-    margin, gradient = np.inf, np.empty(len(x))
+    least, gradient = np.inf, np.empty(len(x))
     for row in range(1, len(starts)):
-        margin = min(margin, value - log_posterior(unconstrain(starts[row], target[4], x), target, gradient))
-    return margin
+        least = min(least, value - log_posterior(unconstrain(starts[row], target[4], x), target, gradient))
+    return least
 
 
 @kernel
-def search(starts: Floats, target: Target, tolerance: float) -> tuple[Floats, Floats, float, int, float]:
-    """The best peak found from the first start and from any rival within reach of it.
+def search(starts: Floats, target: Target, tolerance: float, reach: float) -> tuple[Floats, Floats, float, int, float]:
+    """The best peak found from the first start and from any rival within ``reach`` of it.
 
     Rivals are the other rows of ``starts``; their NaN entries are taken from the peak. Returns the peak,
-    its curvature, its value, a status, and the rivals' margin.
+    its curvature, its value, a status, and its lead over the next peak (infinite if there is none).
     """
     size = len(target[4])
     best, best_curvature, gradient = np.zeros(size), np.empty((size, size)), np.empty(size)
-    best_value, best_status, margin = -np.inf, IMPOSSIBLE, np.inf
+    best_value, best_status, lead = -np.inf, IMPOSSIBLE, np.inf
     first = unconstrain(starts[0], target[4], best)
     for row in range(len(starts)):
         x = unconstrain(starts[row], target[4], best if best_status == CONVERGED else first)
-        if best_status == CONVERGED:
-            gap = best_value - log_posterior(x, target, gradient)
-            margin = min(margin, gap)
-            if gap > REACH:
-                continue
+        if best_status == CONVERGED and best_value - log_posterior(x, target, gradient) > reach:
+            continue
         curvature, known = np.empty((size, size)), best_value if best_status == CONVERGED else -np.inf
-        value, status, _ = _climb(x, curvature, target, tolerance, np.bool_(True), best, known)
+        value, status = _climb(x, curvature, target, tolerance, np.bool_(True), best, known)
         gain = value - best_value + (status == CONVERGED) - (best_status == CONVERGED)  # a tie goes to a peak
+        if status != MERGED and abs(gain) > 1e-5:
+            lead = min(lead, abs(value - best_value))
         if row == 0 or (status != MERGED and gain > 1e-7):
             best, best_curvature, best_value, best_status = x, curvature, value, status
-    return best, best_curvature, best_value, best_status, margin
+    return best, best_curvature, best_value, best_status, lead
 
 
 @kernel
 def resume(
-    last: Floats, last_curvature: Floats, starts: Floats, target: Target, tolerance: float, patience: int
+    last: Floats, last_curvature: Floats, starts: Floats, target: Target, tolerance: float, patience: float
 ) -> tuple[Floats, Floats, float, int, float]:
-    """Climb from the last window's peak. Returns what :func:`search` does.
+    """Climb from the last window's peak. Returns the peak, its curvature, its value, a status and the patience left.
 
-    The rivals are checked when ``patience`` has run out or the peak moved far; otherwise the margin is NaN.
+    Patience wears with each window, and faster the further the peak moves. When it runs out it is renewed if no
+    rival start is near; otherwise it stays spent, which calls for a fresh search.
     """
     x, curvature = last.copy(), last_curvature.copy()
-    value, status, steps = _climb(x, curvature, target, tolerance, np.bool_(False), x, -np.inf)
-    check = patience <= 0 or steps > 5 + len(x) // 2
-    return x, curvature, value, status, _margin(x, value, starts, target) if check else np.nan
+    value, status = _climb(x, curvature, target, tolerance, np.bool_(False), x, -np.inf)
+    patience -= 1
+    for i in range(len(x)):
+        for j in range(len(x)):
+            patience -= _WEAR * (x[i] - last[i]) * curvature[i, j] * (x[j] - last[j])
+    if patience <= 0 and margin(x, value, starts, target) > 1.5 * REACH:
+        patience = PATIENCE
+    return x, curvature, value, status, patience

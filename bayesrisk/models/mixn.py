@@ -80,16 +80,8 @@ class MixN(Model):
 
         def pose() -> Problem:
             space, names, starts = _layout(self.k, self.zero_means)
-            return Problem(
-                density.log_density,
-                self._report,
-                space,
-                data,
-                units[1],
-                names,
-                starts,
-                lambda: -math.log(scale),
-            )
+            inputs = space, data, units[1], names, starts
+            return Problem(density.log_density, self._report, *inputs, lambda: -math.log(scale), rugged=True)
 
         def assemble(points: Sequence[Floats]) -> MixProcess:
             return MixProcess(points[0][0] * scale, units * density.components(points[0], 1.0)[:FIRST])
