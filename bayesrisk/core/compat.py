@@ -48,3 +48,17 @@ def inference_data(groups: dict[str, Any]) -> Any:
     import xarray
 
     return xarray.DataTree.from_dict(groups)
+
+
+def import_arviz_plots() -> Any:
+    prepare_imports()
+    import arviz_plots
+
+    return arviz_plots
+
+
+def rank_plot_options() -> dict[str, Any]:
+    """What makes ``plot_rank`` draw a 99% band about draws that are already thinned."""
+    if import_arviz_plots().__version__.startswith("0."):
+        return {"ci_prob": 0.99}
+    return {"envelope_prob": 0.99, "method": "envelope", "thin": False}

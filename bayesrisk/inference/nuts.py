@@ -31,7 +31,7 @@ def nuts(problem: Problem, mode: Mode, count: int, rng: np.random.Generator) -> 
     posterior = _sample(problem, centre, root, per_chain, 0.85, rng)
     if posterior.complaints():
         flat = posterior.raw.reshape(-1, len(centre))
-        root = np.linalg.cholesky(np.atleast_2d(np.cov(flat.T)) + 1e-3 * root @ root.T)
+        root = np.linalg.cholesky(np.atleast_2d(np.cov(flat.T)) + 1e-3 * root @ root.T).astype(float)
         posterior = _sample(problem, centre, root, per_chain, 0.95, rng, thin=3)
     return posterior
 
@@ -87,5 +87,6 @@ def _sample(
         "r_hat": float(np.max(array_stats.rhat(found, chain_axis=0, draw_axis=1))),
         "ess": float(np.min(array_stats.ess(found, chain_axis=0, draw_axis=1))),
         "divergent": float(stats["diverging"].mean()),
+        "bfmi": float(np.min(array_stats.bfmi(stats["energy"]))),
     }
     return Posterior(found, found, {name: values[:, ::thin] for name, values in stats.items()}, diagnostics)

@@ -11,7 +11,12 @@ from bayesrisk.inference.problem import Problem
 MAX_PARETO_K = 0.7
 MAX_R_HAT = 1.01
 MAX_DIVERGENT = 0.005
-MIN_EFFECTIVE = 400
+MIN_BFMI = 0.3
+
+
+def least_effective(chains: bool) -> int:
+    """The fewest effective draws to rely on. R-hat itself needs 100 in each chain."""
+    return 400 if chains else 50
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,12 @@ class Posterior:
             said.append(f"the chains disagree (R-hat {found['r_hat']:.3f}, should be under {MAX_R_HAT})")
         if found.get("divergent", 0.0) >= MAX_DIVERGENT:
             said.append(f"{found['divergent']:.1%} of the draws diverged, so part of the posterior may be missed")
-        if "r_hat" in found and not found["ess"] >= MIN_EFFECTIVE:
-            said.append(f"only {found['ess']:.0f} draws are effectively independent (at least {MIN_EFFECTIVE} needed)")
+        if not found.get("ess", np.inf) >= (needed := least_effective("r_hat" in found)):
+            said.append(f"only {found['ess']:.0f} draws are effectively independent (at least {needed} needed)")
+        if not found.get("bfmi", 1.0) >= MIN_BFMI:
+            said.append(
+                f"the sampler was slow to reach the tails (BFMI {found['bfmi']:.2f}, should be over {MIN_BFMI})"
+            )
         if not found.get("pareto_k", 0.0) <= MAX_PARETO_K:
             said.append(
                 f"the Laplace approximation is poor (Pareto k {found['pareto_k']:.2f}, should be under "

@@ -13,6 +13,7 @@ from bayesrisk.core.errors import InputError, suggest
 from bayesrisk.graph import compiler
 from bayesrisk.graph.operation import Tensor, is_symbolic
 from bayesrisk.inference.problem import Coordinate, Problem, Space
+from bayesrisk.kernels import objective
 
 Prior = str | Mapping[str, Any]
 Ranges = tuple[Sequence[float], Sequence[float]]  # a distribution's central 80%, and its support
@@ -43,6 +44,11 @@ class Priors:
         described = {name: given.dprint(file="str", id_type="") for name, given in self.given.items()}
         return {name: re.sub(r"RNG\(.*\)|\s+", "", text) for name, text in described.items()} or self.name
 
+    @property
+    def can_draw(self) -> bool:
+        """False for the flat prior, and for the user's priors of a loaded fit, which are not stored."""
+        return self.name == "weak" or bool(self.given)
+
     def require_known(self, problems: Sequence[Problem]) -> None:
         """Raise if a prior names no parameter that these problems estimate."""
         known = [key for p in problems for entry in p.space.free for key in _keys(p, entry)]
@@ -61,10 +67,10 @@ class Priors:
         chosen = self._chosen(problem)
         return self._with_user_priors(problem, chosen, step) if chosen else problem
 
-    def draws(self, problem: Problem, count: int) -> dict[str, Floats]:
+    def draws(self, problem: Problem, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         """Draws from the user's priors on this problem's parameters."""
         return {
-            f"{problem.prefix}{problem.space.coordinates[position].owner}": _draw(self.given[key], count)
+            f"{problem.prefix}{problem.space.coordinates[position].owner}": _draw(self.given[key], count, rng)
             for position, key in self._chosen(problem).items()
         }
 
@@ -105,6 +111,15 @@ class Priors:
         density = self._densities[key]
         profile = problem.profile and (density, lambda point, *_: point)
         return replace(problem, space=self._freed(problem, step), starts=starts, penalised=density, profile=profile)
+
+
+def weak_draws(space: Space, count: int, rng: np.random.Generator) -> Floats:
+    """The graph's coordinates, drawn from their own priors. One without a prior is uniform between its bounds."""
+    table, x = space.sampling_table, np.zeros((count, len(space.free)))
+    for i, entry in enumerate(space.free):
+        shift = table[i, objective.SLOPE] * x[:, int(table[i, objective.PARENT])]
+        x[:, i] = rng.logistic(size=count) if entry.prior is None else rng.normal(*entry.prior, count) + shift
+    return np.array([objective.constrain(row, space.template, table) for row in x])
 
 
 def _keys(problem: Problem, entry: Coordinate) -> list[str]:
@@ -173,8 +188,8 @@ def _settle(problem: Problem, start: Floats, position: int, row: int, ranges: Ra
     return [lower + margin, upper - margin], value
 
 
-def _draw(distribution: Any, count: int) -> Floats:
-    return import_pymc().draw(distribution, draws=count, random_seed=0, mode="FAST_COMPILE")
+def _draw(distribution: Any, count: int, rng: np.random.Generator) -> Floats:
+    return import_pymc().draw(distribution, draws=count, random_seed=rng, mode="FAST_COMPILE")
 
 
 def _ranges(distribution: Any) -> Ranges:
@@ -182,7 +197,7 @@ def _ranges(distribution: Any) -> Ranges:
     pm = import_pymc()
     import pytensor
 
-    low, inside, high = np.quantile(_draw(distribution, 501), [0.1, 0.5, 0.9])
+    low, inside, high = np.quantile(_draw(distribution, 501, np.random.default_rng(0)), [0.1, 0.5, 0.9])
     value = pytensor.tensor.dscalar()
     log_density = pytensor.function([value], pm.logp(distribution, value), mode="FAST_COMPILE")
     ends = []

@@ -1,6 +1,7 @@
 """A fit's draws as ArviZ data, under the parameters' own names and in the user's units."""
 
 import re
+import zlib
 from collections import defaultdict
 from typing import Any
 
@@ -11,9 +12,9 @@ from bayesrisk import __version__
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.compat import inference_data
 from bayesrisk.core.errors import InputError
+from bayesrisk.inference.priors import weak_draws
 from bayesrisk.inference.problem import Problem
 from bayesrisk.inference.solver import Solver
-from bayesrisk.kernels import objective
 from bayesrisk.models.fitted import Fitted, Step
 from bayesrisk.models.history import Window
 
@@ -31,24 +32,46 @@ _COMBINE: dict[str, Any] = {
 
 
 def to_arviz(fitted: Fitted, window: Window, solver: Solver, log_likelihood: bool, prior: bool, raw: bool) -> Any:
-    sampled = [(step, step.estimate.posterior) for step in fitted.steps if step.estimate.posterior is not None]
-    steps, shape = [step for step, _ in sampled], sampled[0][1].draws.shape[:2]
-    points = [step.estimate.points(raw) for step in steps]
-    groups = {"posterior": _parameters(steps, points, shape)}
-    if stats := sampled[0][1].stats:
-        combined = {name: (_SAMPLE, _COMBINE[name]([p.stats[name] for _, p in sampled], axis=0)) for name in stats}
+    steps = sampled_steps(fitted)
+    posteriors = [step.estimate.posterior for step in steps if step.estimate.posterior is not None]
+    shape = posteriors[0].draws.shape[:2]
+    groups = {"posterior": _parameters(steps, [posterior_draws(step, raw) for step in steps], shape)}
+    if stats := posteriors[0].stats:
+        combined = {name: (_SAMPLE, _COMBINE[name]([p.stats[name] for p in posteriors], axis=0)) for name in stats}
         groups["sample_stats"] = _dataset(combined, shape)
     if log_likelihood:
-        groups["log_likelihood"] = _log_likelihood(steps, points, shape, window)
+        groups["log_likelihood"] = _log_likelihood(steps, [step.estimate.points(raw) for step in steps], shape, window)
     if prior:
-        if solver.priors.name != "weak" and not solver.priors.given:
+        if not solver.priors.can_draw:
             raise InputError("A flat prior cannot be drawn from, nor can the user's priors of a loaded fit.")
-        rng = np.random.default_rng(solver.seed)
-        groups["prior"] = _parameters(steps, [_prior_points(s.estimate.problem, rng) for s in steps], (1, _PRIOR_DRAWS))
-        _draw_user_priors(groups["prior"], steps, solver)
+        groups["prior"] = _parameters(steps, [prior_draws(step, solver) for step in steps], (1, _PRIOR_DRAWS))
     groups["observed_data"] = xr.Dataset({"return": ("date", window.series)}, {"date": _dates(window, len(window))})
     groups["posterior"].attrs |= {"inference_library": "bayesrisk", "inference_library_version": __version__}
     return inference_data(groups)
+
+
+def sampled_steps(fitted: Fitted) -> list[Step]:
+    return [step for step in fitted.steps if step.estimate.posterior is not None]
+
+
+def posterior_draws(step: Step, raw: bool = False) -> dict[str, Floats]:
+    """Each estimated parameter of a sampled step by its label, as [chain, draw]."""
+    assert step.estimate.posterior is not None
+    return _labelled(step.estimate.problem, step.estimate.points(raw), step.estimate.posterior.draws.shape[:2])
+
+
+def prior_draws(step: Step, solver: Solver) -> dict[str, Floats]:
+    """The same from the prior. A parameter with a prior of the user's shows that prior as it was given."""
+    problem = step.estimate.problem
+    rng = np.random.default_rng([solver.seed, zlib.crc32(step.estimate.key.encode())])
+    own = {label: draws[None] for label, draws in solver.priors.draws(problem, _PRIOR_DRAWS, rng).items()}
+    return _labelled(problem, weak_draws(problem.space, _PRIOR_DRAWS, rng), (1, _PRIOR_DRAWS)) | own
+
+
+def _labelled(problem: Problem, points: Floats, shape: tuple[int, ...]) -> dict[str, Floats]:
+    columns = np.array([problem.parameters(point) for point in points]).T
+    # A fixed parameter has no posterior.
+    return {label: column.reshape(shape) for label, column in zip(problem.labels, columns) if np.ptp(column) != 0}
 
 
 def _dataset(variables: dict[str, Any], shape: tuple[int, ...], coords: dict[str, Any] | None = None) -> xr.Dataset:
@@ -69,15 +92,12 @@ def _place(step: Step, label: str) -> tuple[str, str, str]:
     return group + name, "asset" if asset else "", asset
 
 
-def _parameters(steps: list[Step], points: list[Floats], shape: tuple[int, ...]) -> xr.Dataset:
+def _parameters(steps: list[Step], draws: list[dict[str, Floats]], shape: tuple[int, ...]) -> xr.Dataset:
     found: dict[tuple[str, str], dict[str, Floats]] = defaultdict(dict)
-    for step, draws in zip(steps, points):
-        problem = step.estimate.problem
-        values = np.array([problem.parameters(point) for point in draws]).T
-        for label, column in zip(problem.labels, values):
-            if np.ptp(column) != 0:  # a fixed parameter has no posterior
-                name, dimension, coordinate = _place(step, label)
-                found[name, dimension][coordinate] = column.reshape(shape)
+    for step, labelled in zip(steps, draws):
+        for label, values in labelled.items():
+            name, dimension, coordinate = _place(step, label)
+            found[name, dimension][coordinate] = values
     variables: dict[str, Any] = {}
     coords: dict[str, list[str]] = {}
     for (name, dimension), columns in found.items():
@@ -105,26 +125,3 @@ def _log_likelihood(steps: list[Step], points: list[Floats], shape: tuple[int, .
     assert total is not None
     variable = (*_SAMPLE, "date"), total.reshape(*shape, -1)
     return _dataset({"return": variable}, shape, {"date": _dates(window, total.shape[1])})
-
-
-def _prior_points(problem: Problem, rng: np.random.Generator) -> Floats:
-    space = problem.space
-    table, x = space.sampling_table, np.zeros((_PRIOR_DRAWS, len(space.free)))
-    for i, entry in enumerate(space.free):
-        if entry.prior is None:  # uniform between the bounds
-            x[:, i] = rng.logistic(size=_PRIOR_DRAWS)
-        else:
-            x[:, i] = (
-                rng.normal(*entry.prior, _PRIOR_DRAWS)
-                + table[i, objective.SLOPE] * x[:, int(table[i, objective.PARENT])]
-            )
-    return np.array([objective.constrain(row, space.template, table) for row in x])
-
-
-def _draw_user_priors(prior: xr.Dataset, steps: list[Step], solver: Solver) -> None:
-    """A parameter with a prior of the user's shows that prior."""
-    for step in steps:
-        for label, draws in solver.priors.draws(step.estimate.problem, _PRIOR_DRAWS).items():
-            name, dimension, coordinate = _place(step, label)
-            variable = prior[f"margin_{name}" if dimension and f"margin_{name}" in prior else name]
-            variable.loc[{variable.dims[-1]: coordinate} if dimension else {}] = draws
