@@ -1,0 +1,91 @@
+"""Minimum VaR and ES from a covariance path, by Storti and Wang's (2022, section 5) regression on the weights."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from bayesrisk.allocation import quadratic
+from bayesrisk.allocation.constraints import NoOptimum, Region
+from bayesrisk.core.arrays import Floats
+from bayesrisk.models.process import CovariancePath
+
+PORTFOLIOS = 1000
+_BATCH = 250
+
+
+def sample_tails(values: Floats, level: float) -> Floats:
+    """VaR and ES along the last axis, by the conventions of ``predictive.Scenarios``. Reorders ``values``."""
+    place = level * (values.shape[-1] - 1)
+    count = tail_count(values.shape[-1], level)
+    values.partition(count, axis=-1)
+    worst = values[..., :count].astype(float)
+    edge = worst.max(axis=-1)
+    return -np.array([edge + (place - count + 1) * (values[..., count] - edge), worst.mean(axis=-1)])
+
+
+def tail_count(size: int, level: float) -> int:
+    """How many of so many values ES averages."""
+    return int(level * (size - 1) + 1e-9) + 1
+
+
+@lru_cache(maxsize=4)
+def random_portfolios(assets: int, seed: int) -> tuple[Floats, Floats]:
+    """Weights u / sum(u) with u uniform, and the matrix that regresses on them. Every window uses the same."""
+    uniforms = np.random.default_rng(seed).random((max(PORTFOLIOS, 10 * assets), assets))
+    weights = uniforms / uniforms.sum(axis=1, keepdims=True)
+    return weights, np.linalg.pinv(weights)
+
+
+class TailRegression:
+    """Risk is -w'mean + k(w) sqrt(w'H w), where the tail factor k is VaR or ES of the standardised history of w."""
+
+    route = "regression"
+
+    def __init__(self, path: CovariancePath, level: float, seed: int) -> None:
+        self.path, self.level, self.seed, self.mean = path, level, seed, path.mean
+        self.first, self.second = (np.asarray(side, dtype=int) for side in path.pairs)
+        self.covariance = np.zeros((len(self.mean), len(self.mean)))
+        self.covariance[self.first, self.second] = self.covariance[self.second, self.first] = path.covariances[:, -1]
+        self.size = path.residuals.shape[1]
+
+    def factors(self, portfolios: Floats) -> Floats:
+        """The empirical tail factors of each row of weights, as [VaR or ES, portfolio]."""
+        found, twice = [], 1 + (self.first != self.second)
+        for start in range(0, len(portfolios), _BATCH):
+            weights = portfolios[start : start + _BATCH]
+            sds = (weights[:, self.first] * weights[:, self.second] * twice) @ self.path.covariances
+            np.sqrt(sds, out=sds)
+            standardised = weights @ self.path.residuals
+            standardised /= sds[:, :-1]
+            found.append(sample_tails(standardised, self.level))
+        return np.hstack(found)
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """OLS without a constant, as [VaR or ES, asset]."""
+        weights, projection = random_portfolios(len(self.mean), self.seed)
+        return self.factors(weights) @ projection.T
+
+    def minimise(self, objective: str, region: Region, calmest: Floats) -> Floats:
+        """The minimum that descent from the minimum-variance weights reaches."""
+        slopes = self.slopes[("var", "es").index(objective)]
+
+        def risk(weights: Floats) -> tuple[float, Floats, float]:
+            pull = self.covariance @ weights
+            sd, factor = math.sqrt(weights @ pull), weights @ slopes
+            return factor * sd - weights @ self.mean, sd * slopes + factor / sd * pull - self.mean, factor / sd
+
+        weights, converged = quadratic.descend(risk, self.covariance, region, calmest)
+        if not converged or weights @ slopes <= 0:
+            raise NoOptimum(
+                "The predicted risk has no minimum near the minimum-variance portfolio: the regression of tail "
+                "factors is being carried too far. Set tighter bounds, or minimise the variance."
+            )
+        return weights
+
+    def assess(self, weights: Floats, predict: bool) -> tuple[Floats, Floats, Floats]:
+        """VaR and ES; the empirical factors behind them; and if asked, the regression's factors."""
+        factors = self.factors(weights[None])[:, 0]
+        risk = factors * math.sqrt(weights @ self.covariance @ weights) - weights @ self.mean
+        return risk, factors, self.slopes @ weights if predict else np.full(2, np.nan)

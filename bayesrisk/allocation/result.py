@@ -1,0 +1,81 @@
+"""What a rolling allocation backtest found."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.allocation.regression import sample_tails
+from bayesrisk.core.errors import InputError
+from bayesrisk.core.files import PathLike, write_text
+
+EQUAL = "equal weights"
+
+
+def strategy_name(model: str, objective: str) -> str:
+    return f"{model} min {objective}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AllocationRun:
+    """Out-of-sample portfolios. A strategy is named like "dcc-al min es"; the benchmark is "equal weights".
+
+    Attributes
+    ----------
+    weights : dict of DataFrame
+        By strategy, the weights held in each period, chosen from earlier rows only.
+    returns : DataFrame
+        Each strategy's realised return w'r, before costs.
+    forecasts : DataFrame
+        date, strategy, model, objective, return, the forecast variance, var and es, the objective's
+        predicted_factor and empirical_factor, and status.
+    settings : dict
+    warnings : list of str
+    """
+
+    weights: dict[str, pd.DataFrame]
+    returns: pd.DataFrame
+    forecasts: pd.DataFrame
+    settings: dict[str, Any]
+    warnings: list[str]
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """:meth:`between` for all the dates."""
+        return self.between()
+
+    def between(self, start: Any = None, end: Any = None) -> pd.DataFrame:
+        """A row per strategy, over the dates from ``start`` to ``end`` inclusive, in the units of the data.
+
+        mean, variance, var and es are those of the realised returns, and each ``_ratio`` divides by equal weights'.
+        turnover is the mean of sum |w[t] - w[t-1]|, without drift. violations is the share of the VaR forecasts that
+        were exceeded. failed counts the periods in which the previous weights had to be kept.
+        """
+        returns = self.returns.loc[start:end]
+        if returns.empty:
+            raise InputError(f"No weights were held between {start} and {end}.")
+        table = pd.DataFrame({"mean": returns.mean(), "variance": returns.var()}).rename_axis("strategy")
+        level, columns = self.settings["level"], ["variance", "var", "es"]
+        # With less than one period in the tail, the worst return would pass for its mean.
+        reached = level * len(returns) >= 1
+        table["var"], table["es"] = sample_tails(returns.to_numpy().T.copy(), level) if reached else (np.nan, np.nan)
+        table = table.join((table[columns] / table.loc[EQUAL, columns]).add_suffix("_ratio"))
+        trades = {name: held.diff().abs().sum(axis=1, min_count=1) for name, held in self.weights.items()}
+        table["turnover"] = pd.DataFrame(trades).loc[start:end].mean()
+        rows = self.forecasts[self.forecasts["date"].isin(returns.index)]
+        made = rows["var"].notna()
+        table["violations"] = (rows["return"] < -rows["var"])[made].groupby(rows["strategy"]).mean()
+        table["failed"] = (~made).groupby(rows["strategy"]).sum().reindex(table.index, fill_value=0)
+        return table
+
+    def report(self, path: PathLike) -> Path:
+        """Write a self-contained HTML page with the summary, the returns and the weights."""
+        from bayesrisk.report.allocation import allocation_page
+
+        return write_text(path, allocation_page(self))
+
+    def __repr__(self) -> str:
+        table = self.summary.to_string(float_format="{:.4g}".format)
+        return f"Allocation backtest over {len(self.returns):,} periods\n{table}"
