@@ -33,7 +33,7 @@ def time_values(labels: Any) -> Floats:
     return index.to_numpy(float) if index.dtype.kind in "iuf" else pd.factorize(index)[0].astype(float)
 
 
-def time_axis(axes: Any, labels: Any) -> None:
+def time_axis(axes: Any, labels: Any, most_ticks: int = 9) -> None:
     """Limits and ticks for what :func:`time_values` gave."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
@@ -42,6 +42,6 @@ def time_axis(axes: Any, labels: Any) -> None:
     margin = 0.01 * (high - low) or 3
     axes.set_xlim(low - margin, high + margin)
     if isinstance(pd.Index(labels), pd.DatetimeIndex | pd.PeriodIndex):
-        locator = AutoDateLocator(minticks=3, maxticks=9)
+        locator = AutoDateLocator(minticks=round(most_ticks / 3), maxticks=most_ticks)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))

@@ -1,0 +1,60 @@
+"""The ``bayesrisk`` program and its list of commands."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from bayesrisk import __version__
+from bayesrisk.cli import backtesting, catalogue, exploring, forecasting
+from bayesrisk.cli.guard import guarded
+from bayesrisk.cli.options import with_groups
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for _name, _command in {
+    "demo": backtesting.demo,
+    "models": catalogue.models,
+    "describe": exploring.describe,
+    "fit": forecasting.fit,
+    "forecast": forecasting.forecast,
+    "backtest": backtesting.backtest,
+    "evaluate": backtesting.evaluate,
+    "breaks": exploring.breaks,
+    "run": backtesting.run,
+    "report": backtesting.report,
+    "compile": catalogue.compile_models,
+}.items():
+    app.command(_name)(guarded(with_groups(_command), resumable=_name in ("demo", "backtest", "run")))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bayesrisk {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Value-at-Risk and Expected Shortfall: forecasts, their uncertainty, and their backtests.
+
+    Start with 'bayesrisk demo', or with 'bayesrisk forecast prices.csv' on a file of your own.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: 0 for success, 1 if a fit did not converge, 2 for a fault in the input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name must not crash a terminal that cannot show it
+    typer.main.get_command(app).main(arguments, prog_name="bayesrisk")

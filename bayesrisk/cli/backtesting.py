@@ -1,0 +1,257 @@
+"""The commands that make, judge and show backtests: ``demo``, ``backtest``, ``run``, ``evaluate`` and ``report``."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument
+
+from bayesrisk.cli.guard import fail_unless
+from bayesrisk.cli.options import (
+    DayFirst,
+    Decimal,
+    Draws,
+    Encoding,
+    Estimation,
+    Factors,
+    Holdings,
+    Horizon,
+    Jobs,
+    Json,
+    Levels,
+    Scheduler,
+    Source,
+    flag,
+)
+from bayesrisk.core.errors import InputError, listing, notify, warn
+
+if TYPE_CHECKING:
+    from bayesrisk.rolling.run import Run
+
+DEMO_MODELS = ("hs", "ewma", "garch-normal", "ngarch-skewt", "dcc-t", "ensemble")
+_DEMO_REFIT_EVERY = 5
+
+Tests = Annotated[str | None, flag("--tests", "The tests to report, such as uc,cc,zes.", "A,B", show_default="all")]
+
+
+def demo(
+    out: Annotated[Path, flag("--out", "Where to keep the results.", "DIR")] = Path("bayesrisk-demo"),
+    json: Json = False,
+) -> None:
+    """The whole job on the built-in sample: backtest, verdict, today's VaR and ES, and a report."""
+    from bayesrisk.cli import output
+    from bayesrisk.data.reader import load_returns, sample_path
+    from bayesrisk.rolling.backtest import backtest
+
+    output.require_free(out, own="run.json")
+    reading = load_returns(sample_path())
+    reading.announce()
+    notify(f"Backtesting {listing(DEMO_MODELS)} on equal weights in {listing(reading.returns.columns)}.")
+    _show(backtest(reading, DEMO_MODELS, refit_every=_DEMO_REFIT_EVERY, intervals=True, out=out), out, json)
+
+
+def backtest(
+    source: Source,
+    holdings: Holdings,
+    factors: Factors,
+    estimation: Estimation,
+    model: Annotated[list[str] | None, flag("--model -m", "Repeatable.", "M", show_default="a line-up of six")] = None,
+    window: Annotated[int, flag("--window", "The rows that each forecast is made from.", "N")] = 1000,
+    refit_every: Annotated[int, flag("--refit-every", "Estimate again after so many forecasts.", "K")] = 1,
+    level: Levels = None,
+    horizon: Horizon = 1,
+    out: Annotated[Path | None, flag("--out", "Keep the results and the report here; resumable.", "DIR")] = None,
+    intervals: Annotated[bool, flag("--intervals", "Give today's VaR and ES 90% intervals.")] = False,
+    tests: Tests = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    draws: Draws = 200_000,
+    json: Json = False,
+) -> None:
+    """Forecast each period from the window before it, and judge the models on what happened."""
+    from bayesrisk.cli import inputs, output
+    from bayesrisk.rolling.backtest import DEFAULT_MODELS, backtest
+
+    output.require_free(out, own="run.json")
+    models = inputs.choose_models(model, DEFAULT_MODELS, factors)
+    given = inputs.prepare(inputs.read(source), source, holdings, factors, models)
+    result = backtest(
+        given.reading,
+        models,
+        window,
+        refit_every,
+        level,
+        jobs=jobs,
+        horizon=horizon,
+        compound=given.compounds(horizon),
+        draws=draws,
+        scheduler=scheduler,
+        out=out,
+        tests=tests.split(",") if tests else None,
+        intervals=intervals,
+        **given.portfolio,
+        **estimation.arguments,
+    )
+    _show(result, out, json)
+
+
+def _show(result: "Run", out: Path | None, json: bool) -> None:
+    from bayesrisk.cli import output, results
+
+    _warn_of_today(result)
+    if json:
+        output.print_json(**results.run_content(result), report=out and out / "report.html")
+    else:
+        results.print_run(result)
+        if out is not None:
+            output.say()
+            output.say(f"Report: {out / 'report.html'}")
+    if out is None:
+        notify("Nothing was saved. With --out DIR, the forecasts and a report are kept.")
+    _require_forecasts([result])
+
+
+def _warn_of_today(result: "Run") -> None:
+    for model, status in result.today[["model", "status"]].itertuples(index=False):
+        if status != "ok":
+            warn(f"Today's forecast from {model}, {status}")
+
+
+def _require_forecasts(runs: list["Run"]) -> None:
+    """Single failed windows are marked and warned of. A model that never gave a number fails the command."""
+    counts = [run.forecasts.groupby("model")["var"].count() for run in runs]
+    empty = [name for count in counts for name in count.index[count == 0]]
+    fail_unless(not empty, f"Every fit of {listing(dict.fromkeys(empty))}")
+
+
+def run(
+    study: Annotated[Path, Argument(metavar="STUDY.toml", help="The study file.", show_default=False)],
+    out: Annotated[Path, flag("--out", "Each portfolio gets a run folder in here; resumable.", "DIR")],
+    data_dir: Annotated[
+        Path | None, flag("--data-dir", "Where the study's files are.", "DIR", show_default="beside the study")
+    ] = None,
+    portfolio: Annotated[list[str] | None, flag("--portfolio", "Run only this one. Repeatable.", "NAME")] = None,
+    forecasts: Annotated[int | None, flag("--forecasts", "Make only the first so many, as a trial.", "N")] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Run the backtests that a study file describes."""
+    from bayesrisk.cli import output, results
+    from bayesrisk.studies import run_study
+
+    runs = run_study(study, data_dir, out, jobs, scheduler, forecasts=forecasts, portfolios=portfolio)
+    pages = {name: out / name / "report.html" for name in runs}
+    if json:
+        output.print_json(runs={name: results.run_content(runs[name]) | {"report": pages[name]} for name in runs})
+    else:
+        for place, (name, result) in enumerate(runs.items()):
+            if place:
+                output.say()
+            output.say(f"Portfolio '{name}'")
+            results.print_evaluation(result.evaluation)
+            output.say(f"Report: {pages[name]}")
+    _require_forecasts(list(runs.values()))
+
+
+def evaluate(
+    forecasts: Annotated[
+        Path, Argument(metavar="FORECASTS", help="A table of returns and VaR, or a run folder.", show_default=False)
+    ],
+    level: Annotated[
+        list[str] | None, flag("--level", "The level of a table without one; else the levels to keep.", "L")
+    ] = None,
+    sign: Annotated[
+        Literal["auto", "positive", "negative"],
+        flag("--sign", "How VaR and ES write a loss: auto, positive or negative.", "SIGN"),
+    ] = "auto",
+    tails: Annotated[
+        str | None, flag("--tails", "The tail that z1, z2 and zes assume: normal, t(5) or exponential.", "SHAPE")
+    ] = None,
+    tests: Tests = None,
+    out: Annotated[Path | None, flag("--out", "Write the four tables and a report here.", "DIR")] = None,
+    seed: Annotated[int | None, flag("--seed", "Seeds the simulations.", "N", show_default="0, or the run's")] = None,
+    json: Json = False,
+    dayfirst: DayFirst = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Backtest and compare forecasts from any system."""
+    from bayesrisk.cli import output, results
+    from bayesrisk.core.files import write_csv, write_text
+    from bayesrisk.evaluation import evaluate
+
+    if out is not None and os.path.realpath(out) != os.path.realpath(forecasts):
+        output.require_free(out)
+    stored, skipped, settings = None, [], {"seed": 0, "tests": None}
+    if os.path.isdir(forecasts):
+        from bayesrisk.rolling.folder import load_run
+
+        if sign == "negative":
+            raise InputError("A run folder holds losses as positive numbers. Drop --sign.")
+        source = stored = load_run(forecasts)
+        settings = stored.settings
+        _repeat_warnings(stored)
+    else:
+        source = _read_forecasts(forecasts, dayfirst=dayfirst, decimal=decimal, encoding=encoding)
+        skipped = source.attrs["notes"]
+    seed = settings["seed"] if seed is None else seed
+    result = evaluate(source, level=level, sign=sign, tails=tails, tests=tests or settings["tests"], seed=seed)
+    result.notes[:0] = skipped
+    if out is not None:
+        from bayesrisk.report.backtest import backtest_page
+
+        for name in results.TABLES:
+            write_csv(out / f"{name}.csv", getattr(result, name))
+        notify(f"Wrote the tables and {write_text(out / 'report.html', backtest_page(result, stored))}")
+    if json:
+        output.print_json(**results.evaluation_content(result))
+    else:
+        results.print_evaluation(result)
+        if tests:
+            results.print_tests(result)
+        elif out is None:
+            notify("For every test's result, add --out DIR or --json; for some of them, --tests uc,cc,zes.")
+
+
+def _read_forecasts(path: Path, **spelling: Any) -> Any:
+    from bayesrisk.core.files import original_text
+    from bayesrisk.data.reader import read_table
+
+    table = read_table(path, **spelling)
+    for note in table.attrs["notes"]:
+        notify(note)
+    if "model" in table:
+        table["model"] = table["model"].map(original_text)
+    return table
+
+
+def _repeat_warnings(stored: "Run", most: int = 10) -> None:
+    for message in stored.warnings[:most]:
+        warn(message)
+    if len(stored.warnings) > most:
+        warn(f"The run has {len(stored.warnings) - most:,} more warnings, which its report lists.")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder, a saved fit, or a study's results.")],
+    json: Json = False,
+) -> None:
+    """Write a folder's report.html again."""
+    from bayesrisk.cli import output
+    from bayesrisk.models.saved import load_fit
+    from bayesrisk.rolling.folder import load_run
+
+    loaders: dict[str, Any] = {"run.json": load_run, "fit.json": load_fit}
+    found = [(folder, load) for name, load in loaders.items() if output.holds(folder, name)]
+    found = found[:1] or [(path.parent, load_run) for path in sorted(folder.glob("*/run.json"))]
+    if not found:
+        raise InputError(f"{folder} holds no run and no saved fit. Make one with `backtest --out` or `fit --out`.")
+    pages = [place / "report.html" for place, _ in found]
+    for (place, load), page in zip(found, pages):
+        load(place).report(page)
+    if json:
+        output.print_json(reports=pages)
+    else:
+        for page in pages:
+            output.say(str(page))

@@ -1,0 +1,90 @@
+"""The commands about the models themselves: ``models`` and ``compile``."""
+
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+from bayesrisk.cli.options import Json, Method, flag
+from bayesrisk.core.errors import RiskWarning, notify
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesrisk.models.base import Model
+
+_ROWS, _DRAWS, _SAMPLES = 600, 1000, 200
+
+
+def models(json: Json = False) -> None:
+    """List the models and their options."""
+    from bayesrisk.cli import output
+    from bayesrisk.models.registry import list_models
+
+    if json:
+        output.print_json(models=list_models())
+    else:
+        output.print_table(list_models())
+        notify("Options follow a colon: --model ngarch-skewt:ar=3,targeting=true. Every model also takes label=.")
+
+
+def compile_models(
+    model: Annotated[list[str] | None, flag("--model -m", "Repeatable.", "M", show_default="all")] = None,
+    method: Annotated[Method, flag("--method", "Also compile what laplace or nuts needs.", "METHOD")] = "map",
+    json: Json = False,
+) -> None:
+    """Fill the compile cache now, so that no later command waits for it."""
+    import pandas as pd
+
+    from bayesrisk.cli import output
+    from bayesrisk.data.reader import sample_returns
+    from bayesrisk.kernels.cache import cache_folder
+    from bayesrisk.models import registry
+
+    returns = sample_returns().iloc[-_ROWS:]
+    families: dict[str, list[Callable[[], Any]]] = {}
+    for each in [registry.model(name) for name in model or registry.MODELS]:
+        families.setdefault(type(each).__name__, []).append(partial(_use, each, returns, method))
+    if not model:
+        families["Backtests and breaks"] = [partial(_use_tests, returns)]
+    rows = []
+    for family, uses in families.items():
+        notify(f"{family} …")
+        started = time.perf_counter()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RiskWarning)  # the numbers are thrown away
+            for use in uses:
+                use()
+        rows.append({"family": family, "seconds": time.perf_counter() - started})
+    if json:
+        output.print_json(cache=cache_folder(), families=rows)
+    else:
+        output.print_table(pd.DataFrame(rows), {"seconds": ".1f"})
+        notify(f"The cache is in {cache_folder()}")
+
+
+def _use(model: "Model", returns: "pd.DataFrame", method: str) -> None:
+    """Do a little of everything that the commands do with a model."""
+    from bayesrisk.rolling.backtest import backtest
+
+    factors = None
+    if model.uses_factors:
+        returns, factors = returns.iloc[:, :2], returns.iloc[:, 2:]
+    fit = model.fit(returns, factors=factors)
+    fit.table()
+    fit.forecast(draws=_DRAWS).contributions()
+    if model.simulates:
+        fit.forecast(horizon=2, draws=_DRAWS)
+    _ = backtest(returns, [model], len(returns) - 3, factors=factors, draws=_DRAWS, progress=False).today
+    if method != "map":
+        model.fit(returns, method=method, factors=factors, samples=_SAMPLES).forecast(draws=_DRAWS).to_frame()
+
+
+def _use_tests(returns: "pd.DataFrame") -> None:
+    from bayesrisk.breaks import find_breaks
+    from bayesrisk.rolling.backtest import backtest
+
+    backtest(returns, ["hs", "ewma"], 100, progress=False).report()
+    for test in ("wied", "duan-wied"):
+        find_breaks(returns, test)

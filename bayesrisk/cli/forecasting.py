@@ -1,0 +1,169 @@
+"""The commands ``fit`` and ``forecast``."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from bayesrisk.cli.guard import fail_unless
+from bayesrisk.cli.options import Draws, Estimation, Factors, Holdings, Horizon, Json, Levels, Source, flag
+from bayesrisk.core.errors import InputError, listing, notify, printable, warn
+from bayesrisk.core.levels import parse_levels
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesrisk.cli.inputs import Inputs
+    from bayesrisk.models.fit import Fit
+
+
+def fit(
+    source: Source,
+    holdings: Holdings,
+    factors: Factors,
+    estimation: Estimation,
+    model: Annotated[list[str] | None, flag("--model -m", "The model; 'bayesrisk models' lists them.", "M")] = None,
+    level: Annotated[
+        list[str] | None, flag("--level", "What a quantile model is fitted for. Repeatable.", "L", show_default="2.5%")
+    ] = None,
+    out: Annotated[Path | None, flag("--out", "Save the fit and its report in this folder.", "DIR")] = None,
+    json: Json = False,
+) -> None:
+    """Estimate one model, and show its parameters."""
+    from bayesrisk.cli import inputs, output
+
+    output.require_free(out, own="fit.json")
+    models = inputs.choose_models(model, [], factors)
+    if len(models) != 1:
+        raise InputError("fit takes one --model, such as --model ngarch-skewt. `bayesrisk models` lists them.")
+    given = inputs.prepare(inputs.read(source), source, holdings, factors, models)
+    result = models[0].fit(given.reading.returns, level=level, **given.portfolio, **estimation.arguments)
+    if out is not None:
+        result.save(out)
+        result.report(out / "report.html")
+        notify(f"Saved the fit in {out}. Its report is {out / 'report.html'}")
+    if json:
+        output.print_json(
+            model=result.model.label,
+            method=result.method,
+            prior=result.prior,
+            rows=len(result.returns),
+            as_of=result.returns.index[-1],
+            converged=result.converged,
+            loglik=result.loglik,
+            loglik_parts=result.loglik_parts,
+            params=result.params,
+            table=result.table().reset_index(),
+            diagnostics=result.diagnostics.reset_index(),
+        )
+    else:
+        print(printable(result.summary()))
+    fail_unless(result.converged, result.model.label)
+
+
+def forecast(
+    source: Source,
+    holdings: Holdings,
+    factors: Factors,
+    estimation: Estimation,
+    model: Annotated[list[str] | None, flag("--model -m", "Repeatable.", "M", show_default="ensemble")] = None,
+    level: Levels = None,
+    horizon: Horizon = 1,
+    value: Annotated[float | None, flag("--value", "The portfolio's worth, for VaR and ES in money.", "AMOUNT")] = None,
+    contributions: Annotated[bool, flag("--contributions", "Show each asset's part in VaR and ES.")] = False,
+    saved: Annotated[Path | None, flag("--fit", "Use the fit saved in this folder, without refitting.", "DIR")] = None,
+    draws: Draws = 200_000,
+    json: Json = False,
+) -> None:
+    """VaR and ES for the period after the data."""
+    import pandas as pd
+
+    from bayesrisk.cli import inputs, output, results
+
+    if value is not None and holdings.positions is not None:
+        raise InputError("Give --value or --positions, not both: the positions say what the portfolio is worth.")
+    levels = parse_levels(level) if level or saved is None else None
+    if saved is None:
+        models = inputs.choose_models(model, ["ensemble"], factors)
+        given, newer = inputs.prepare(inputs.read(source), source, holdings, factors, models), {}
+        fits = [
+            each.fit(given.reading.returns, level=levels, **given.portfolio, **estimation.arguments) for each in models
+        ]
+    elif model or estimation.method or estimation.prior:
+        raise InputError("A saved fit has its own model, method and prior. Drop those flags, or drop --fit.")
+    else:
+        loaded, given, newer = _saved_fit(saved, source, holdings, factors)
+        fits = [loaded]
+    value, compound = given.value if value is None else value, given.compounds(horizon)
+    if value is not None and given.reading.kind == "log":
+        notify("Amounts are the value times the loss in log returns, which a little overstates the loss in money.")
+    made = [
+        each.forecast(levels, horizon, draws, estimation.seed, compound=compound, value=value, **newer) for each in fits
+    ]
+    table = pd.concat(
+        [_named(one.to_frame(), one.model).assign(converged=each.converged) for one, each in zip(made, fits)]
+    )
+    table.insert(2, "horizon", horizon)
+    parts = pd.concat([_named(one.contributions(), one.model) for one in made]) if contributions else None
+    if json:
+        extra = {} if parts is None else {"contributions": parts}
+        output.print_json(as_of=made[0].as_of, returns=given.reading.kind, value=value, forecasts=table, **extra)
+    else:
+        results.print_forecasts(table, made[0].as_of, horizon, value)
+        if parts is not None:
+            results.print_contributions(parts)
+    failed = [each.model.label for each in fits if not each.converged]
+    fail_unless(not failed, listing(failed))
+
+
+def _named(table: "pd.DataFrame", model: str) -> "pd.DataFrame":
+    return table.assign(model=model)[["model", *table.columns]]
+
+
+def _saved_fit(
+    folder: Path, source: Source, holdings: Holdings, factors: Factors
+) -> tuple["Fit", "Inputs", dict[str, Any]]:
+    """The fit, the newer data, and the arguments with which it forecasts from them."""
+    from bayesrisk.cli import inputs
+    from bayesrisk.core.files import read_manifest
+    from bayesrisk.data.frames import date_text
+    from bayesrisk.models.saved import FORMAT, load_fit
+
+    loaded, exact = load_fit(folder), read_manifest(folder / "fit.json", FORMAT, "saved fit")["exact_portfolio"]
+    if bool(factors.factors) != loaded.model.uses_factors:
+        raise InputError(f"The fit in {folder} {'needs' if loaded.model.uses_factors else 'has no use for'} --factors.")
+    if holdings.exact_portfolio and not exact:
+        raise InputError(f"The fit in {folder} was made without --exact-portfolio. Drop the flag, or fit again.")
+    old, reading = loaded.returns, inputs.read(source)
+    if list(old.columns) != ["return"] or reading.returns.shape[1] > 1:
+        if absent := [name for name in old.columns if name not in reading.returns]:
+            raise InputError(f"The data lack {listing(absent)}, which the fit in {folder} was made on.")
+        reading = inputs.only_columns(reading, list(old.columns), "not part of the saved fit")
+    _require_like(old, reading.returns, folder)
+    holdings = replace(holdings, exact_portfolio=exact)
+    given = inputs.prepare(reading, source, holdings, factors, [loaded.model], unweighted="The weights are the fit's.")
+    notify(f"Using {loaded.model.label} as fitted to {len(old):,} rows up to {date_text(old.index[-1])}.")
+    weights = given.weights
+    if weights is not None and weights.ndim == 1:
+        # A model of one portfolio refuses any weights, but its own may be given again, as positions for instance.
+        gap = weights.sub(loaded.weights, fill_value=0).abs().max()
+        weights = None if gap < 1e-12 else weights
+    return loaded, given, {"returns": given.reading.returns, "weights": weights, "factors": given.factors}
+
+
+def _require_like(old: "pd.DataFrame", new: "pd.DataFrame", folder: Path) -> None:
+    """Parameters fitted to one kind of return say nothing about another."""
+    from bayesrisk.data.periods import ADJECTIVES, frequency
+
+    if not old.index.dtype.kind == new.index.dtype.kind == "M":
+        return
+    was, now = frequency(old.index), frequency(new.index)
+    if was and now and was != now:
+        raise InputError(
+            f"The fit in {folder} was made on {ADJECTIVES[was]} returns, and these are {ADJECTIVES[now]}. Use the same "
+            "--freq, or fit again."
+        )
+    old, new = old.tz_localize(None), new.tz_localize(None)
+    if new.index[-1] < old.index[-1]:
+        warn(f"The data end before those of the fit in {folder}, whose parameters have seen the period forecast.")
+    if (old - new).abs().median().median() > 1e-3 * old.abs().median().median():
+        warn(f"The returns differ from those of the fit in {folder} on the dates they share. Check --log and --kind.")

@@ -1,0 +1,239 @@
+"""From flags to what the Python interface takes: returns, weights, factors and models. Each step is announced."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.cli.options import Factors, Holdings, Source
+from bayesrisk.core.errors import InputError, listing, notify, warn
+from bayesrisk.data.faults import Fault
+from bayesrisk.data.frames import date_text
+from bayesrisk.data.gaps import common_span
+from bayesrisk.data.reader import Reading, load_returns, read_weights
+from bayesrisk.data.weights import schedule
+
+if TYPE_CHECKING:
+    from bayesrisk.models.base import Model
+
+FACTOR_MODEL = "dcc-t:on=factors"
+_HIGH_LEVERAGE = 10
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """``value`` is the worth of today's positions, if they were given in money."""
+
+    reading: Reading
+    weights: Any
+    factors: pd.DataFrame | None
+    exact: bool
+    value: float | None
+
+    @property
+    def portfolio(self) -> dict[str, Any]:
+        return {"weights": self.weights, "factors": self.factors, "exact_portfolio": self.exact}
+
+    def compounds(self, horizon: int) -> bool:
+        """Whether returns compound over the horizon, which is announced."""
+        simple = self.reading.kind == "simple"
+        if horizon > 1:
+            notify(f"Over {horizon:,} periods the {'simple returns compound' if simple else 'log returns add'}.")
+            leverage = np.abs(schedule(self.weights, self.reading.returns).rows).sum(axis=1).max()
+            if simple and leverage > _HIGH_LEVERAGE:
+                warn(
+                    f"The gross exposure is {leverage:,.0f} times the portfolio's value, and compounding restores "
+                    "that leverage every period, which is far from holding the positions. With --log, returns add."
+                )
+        return simple and horizon > 1
+
+
+def read(source: Source) -> Reading:
+    """The returns, with nothing announced yet."""
+    return load_returns(
+        source.data,
+        kind=source.kind,
+        log=source.log,
+        percent=source.percent,
+        columns=",".join(source.columns) if source.columns else None,
+        freq=source.freq,
+        start=source.start,
+        end=source.end,
+        **source.spelling,
+    )
+
+
+def choose_models(names: Sequence[str] | None, default: Sequence[str], factors: Factors) -> list["Model"]:
+    """The models named. Factors that were given are always used by one of them."""
+    from bayesrisk.models.registry import model
+
+    if factors.factors and not names:
+        notify(f"With --factors and no --model, the model is {FACTOR_MODEL}.")
+        return [model(FACTOR_MODEL)]
+    models = [model(name) for name in dict.fromkeys(names or default)]
+    if not factors.factors:
+        return models
+    if not any(each.uses_factors for each in models):
+        from bayesrisk.models.multivariate import Multivariate
+
+        if not (joint := [each.label for each in models if isinstance(each, Multivariate)]):
+            raise InputError(
+                f"--factors needs a multivariate model, and there is only {listing(each.label for each in models)}. "
+                f"Add --model {FACTOR_MODEL}, or drop --factors."
+            )
+        notify(f"Applied on=factors to {listing(joint)}, because --factors was given.")
+        models = [_on_factors(each) if isinstance(each, Multivariate) else each for each in models]
+    if others := [each.label for each in models if not each.uses_factors]:
+        notify(f"The factors play no part in {listing(others)}.")
+    return models
+
+
+def _on_factors(given: "Model") -> "Model":
+    from bayesrisk.models.registry import model
+
+    own_label = given.label.partition(":")[0].lower() != given.name
+    return model(given, on="factors", label=given.label if own_label else "")
+
+
+def prepare(
+    reading: Reading,
+    source: Source,
+    holdings: Holdings,
+    factors: Factors,
+    models: list["Model"],
+    unweighted: str = "The portfolio has equal weights.",
+) -> Inputs:
+    """Cut the returns to what the models can use, and say so. ``unweighted`` is the note if no weights are given."""
+    if holdings.exact_portfolio and reading.kind != "log":
+        raise InputError("--exact-portfolio is for log returns: add --log. Simple returns are exact without it.")
+    weights, value, notes = _weights(holdings, source, reading.returns)
+    if weights is None and reading.returns.shape[1] > 1:
+        notes.append(unweighted)
+    reading = replace(reading, notes=reading.notes + notes)
+    table = None
+    if factors.factors:
+        reading, table = _with_factors(reading, source, factors)
+    elif factors != Factors():
+        raise InputError("--factor-columns, --factor-kind and --factor-percent need --factors.")
+    if any(model.gaps == "refuse" for model in models):
+        reading, weights = _without_idle_gaps(reading, weights)
+        reading = complete(reading)
+    reading.announce()
+    if table is not None:
+        table = table.loc[reading.returns.index]
+    return Inputs(reading, weights, table, holdings.exact_portfolio, value)
+
+
+def complete(reading: Reading) -> Reading:
+    """The rows on which every column is listed."""
+    returns, notes = common_span(reading.returns)
+    return replace(reading, returns=returns, notes=reading.notes + notes)
+
+
+def only_columns(reading: Reading, names: Sequence[str], why: str) -> Reading:
+    """The reading without its other columns, or the warnings about them."""
+    others = reading.returns.columns.difference(names, sort=False)
+    if others.empty:
+        return reading
+    return replace(
+        reading,
+        returns=reading.returns.drop(columns=others),
+        notes=[*reading.notes, f"Left out {listing(others)}: {why}."],
+        warnings=[fault for fault in reading.warnings if fault.column not in others],
+    )
+
+
+def _without_idle_gaps(reading: Reading, weights: Any) -> tuple[Reading, Any]:
+    returns = reading.returns
+    idle = returns.isna().any().to_numpy() & ~schedule(weights, returns).rows.any(axis=0)
+    if not idle.any():
+        return reading, weights
+    axis = "columns" if isinstance(weights, pd.DataFrame) else "index"
+    weights = weights.drop(returns.columns[idle], axis=axis, errors="ignore")
+    return only_columns(reading, list(returns.columns[~idle]), "no weight, and gaps in the data"), weights
+
+
+def _weights(holdings: Holdings, source: Source, returns: pd.DataFrame) -> tuple[Any, float | None, list[str]]:
+    """Weights by name (None for equal ones), the worth of any positions, and notes on them."""
+    if holdings.weights is not None and holdings.positions is not None:
+        raise InputError("Give --weights or --positions, not both.")
+    text, columns = holdings.positions if holdings.weights is None else holdings.weights, returns.columns
+    if text is None:
+        return None, None, []
+    given = read_weights(text, **source.spelling)
+    if isinstance(given, np.ndarray) and len(given) != len(columns):
+        raise InputError(
+            f"{len(given):,} weights were given for {len(columns):,} columns ({listing(columns)}). Give one for each, "
+            f"or name them, as in {columns[0]}=0.5."
+        )
+    plan, notes = schedule(given, returns), []
+    if isinstance(given, np.ndarray):
+        given = pd.Series(given, columns)
+        notes.append(f"Matched by position: {listing(f'{name} {amount:,.10g}' for name, amount in given.items())}.")
+    if not (held := plan.rows.any(axis=0)).all():
+        notes.append(f"Not held: {listing(columns[~held])}.")
+    sums = plan.rows.sum(axis=1)
+    if holdings.positions is None:
+        return given, None, notes + _sum_notes(sums)
+    today = plan.at(len(returns), returns.index)
+    value = float(_worth(today))
+    basis = "their net sum" if np.isclose(value, today.sum()) else "their gross sum, as the net is not positive"
+    notes.append(f"The positions are worth {value:,.2f}, {basis}. The weights are the positions divided by that.")
+    if isinstance(given, pd.DataFrame):
+        notes.append("Each earlier row of positions is divided by its own worth.")
+        return given.div(_worth(given.to_numpy()), axis=0), value, notes
+    return given / value, value, notes
+
+
+def _worth(positions: Any) -> Any:
+    net, gross = positions.sum(axis=-1), np.abs(positions).sum(axis=-1)
+    return np.where(net > 1e-9 * gross, net, gross)  # a net of rounding error is zero
+
+
+def _sum_notes(sums: Any) -> list[str]:
+    furthest = sums[np.abs(sums - 1).argmax()]
+    if abs(furthest - 1) < 1e-6:
+        return []
+    note = f"The weights sum to {furthest:,.6g}{' on some dates' * (len(sums) > 1)}, not 1, and are used as given."
+    if abs(furthest) > _HIGH_LEVERAGE:
+        warn(f"{note} Write percentages as 60%, and give money with --positions.")
+    return [note]
+
+
+def _with_factors(reading: Reading, source: Source, factors: Factors) -> tuple[Reading, pd.DataFrame]:
+    from bayesrisk.data.factors import load_factors
+
+    dates = reading.returns.index
+    try:
+        found = load_factors(
+            factors.factors or [],
+            dates,
+            log=reading.kind == "log",
+            freq=source.freq,
+            kind=factors.factor_kind,
+            percent=factors.factor_percent,
+            columns=factors.factor_columns,
+            **source.spelling,
+        )
+    except InputError as error:
+        raise InputError(_for_factors(str(error))) from error
+    shared = found.returns.index
+    notes = [*reading.notes, *map(_for_factors, found.notes)]
+    faults = reading.warnings + [replace(fault, message=_for_factors(fault.message)) for fault in found.warnings]
+    if len(shared) < len(dates):
+        notes.append(f"Kept the {len(shared):,} of {len(dates):,} rows that the factors cover.")
+    if shared[-1] < dates[-1]:
+        message = (
+            f"the factors end here, but the assets run to {date_text(dates[-1])}, so the latest forecast is out of "
+            "date. Get newer factors"
+        )
+        faults.append(Fault(None, shared[-1], "factors_end", message))
+    return Reading(reading.returns.loc[shared], reading.kind, notes, faults), found.returns
+
+
+def _for_factors(message: str) -> str:
+    """The reader's advice, with the flags that reach the factors' files."""
+    return re.sub(r"(?<!\S)--(no-)?(kind|percent|columns)\b", r"--\1factor-\2", message)

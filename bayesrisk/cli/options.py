@@ -1,0 +1,135 @@
+"""The flags that commands share. A parameter whose type is one of the groups here stands for all its fields."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+_READING, _PORTFOLIO, _FACTORS, _ESTIMATION = "Reading the data", "The portfolio", "Factors", "Estimation"
+
+
+def flag(names: str, text: str, metavar: str | None = None, panel: str | None = None, **more: Any) -> Any:
+    return Option(*names.split(), help=text, metavar=metavar, rich_help_panel=panel, **more)
+
+
+Kind = Literal["auto", "prices", "simple", "log"]
+Method = Literal["map", "laplace", "nuts"]
+Json = Annotated[bool, flag("--json", "Print the results as JSON.")]
+Levels = Annotated[
+    list[str] | None,
+    flag("--level", "Tail probability: 0.01, 1%, 0.99 or 99%. Repeatable.", "L", show_default="1% and 2.5%"),
+]
+Horizon = Annotated[int, flag("--horizon", "Periods ahead; beyond one, by simulated paths.", "H")]
+Draws = Annotated[int, flag("--draws", "Draws for whatever is simulated.", "N", _ESTIMATION)]
+Seed = Annotated[int, flag("--seed", "Seeds every random step.", "N", _ESTIMATION)]
+Jobs = Annotated[int, flag("--jobs -j", "Worker processes; -1 for one per core.", "J")]
+Scheduler = Annotated[str | None, flag("--scheduler", "A Dask scheduler to use instead of local workers.", "ADDRESS")]
+DayFirst = Annotated[
+    bool | None, flag("--dayfirst/--monthfirst", "Whether 01/02/2024 is in February or January.", panel=_READING)
+]
+Decimal = Annotated[str | None, flag("--decimal", "The decimal mark, if a file leaves it open.", "MARK", _READING)]
+Encoding = Annotated[str | None, flag("--encoding", "The code page, if a file leaves it open.", "NAME", _READING)]
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files of prices or returns, and how to read them."""
+
+    data: Annotated[
+        list[Path], Argument(metavar="DATA", help="Files of prices or returns, joined on date.", show_default=False)
+    ]
+    kind: Annotated[Kind, flag("--kind", "What the files hold: auto, prices, simple or log.", "KIND", _READING)] = (
+        "auto"
+    )
+    log: Annotated[bool, flag("--log", "Work with log returns.", panel=_READING)] = False
+    percent: Annotated[
+        bool | None, flag("--percent/--no-percent", "Whether the files' returns are in percent.", panel=_READING)
+    ] = None
+    columns: Annotated[list[str] | None, flag("--columns", "The assets to keep.", "A,B", _READING)] = None
+    start: Annotated[str | None, flag("--start", "First date: 2024-01-31, 2024-01 or 2024.", "DATE", _READING)] = None
+    end: Annotated[str | None, flag("--end", "Last date.", "DATE", _READING)] = None
+    freq: Annotated[str | None, flag("--freq", "Compound to weekly or monthly.", "FREQ", _READING)] = None
+    dayfirst: DayFirst = None
+    decimal: Decimal = None
+    encoding: Encoding = None
+
+    @property
+    def spelling(self) -> dict[str, Any]:
+        """The flags that apply to every file of a command."""
+        return {"dayfirst": self.dayfirst, "decimal": self.decimal, "encoding": self.encoding}
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """What is held."""
+
+    weights: Annotated[
+        str | None,
+        flag("--weights", "A file, or AAPL=0.6,IBM=0.4, or 0.6,0.4.", "W", _PORTFOLIO, show_default="equal"),
+    ] = None
+    positions: Annotated[
+        str | None, flag("--positions", "Money held in each asset, written like --weights.", "P", _PORTFOLIO)
+    ] = None
+    exact_portfolio: Annotated[
+        bool, flag("--exact-portfolio", "With log returns, use the portfolio's exact log return.", panel=_PORTFOLIO)
+    ] = False
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The files of factor returns, and how to read them."""
+
+    factors: Annotated[
+        list[Path] | None,
+        flag("--factors", "Factor returns, to which multivariate models are fitted. Repeatable.", "FILE", _FACTORS),
+    ] = None
+    factor_columns: Annotated[str | None, flag("--factor-columns", "The factors to keep.", "A,B", _FACTORS)] = None
+    factor_kind: Annotated[Kind, flag("--factor-kind", "As --kind, for the factors.", "KIND", _FACTORS)] = "auto"
+    factor_percent: Annotated[
+        bool | None, flag("--factor-percent/--no-factor-percent", "As --percent.", panel=_FACTORS)
+    ] = None
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """How parameters are found. None is a flag that was not given, which a saved fit needs to know."""
+
+    method: Annotated[
+        Method | None,
+        flag("--method", "map, or for intervals laplace or nuts.", "METHOD", _ESTIMATION, show_default="map"),
+    ] = None
+    prior: Annotated[
+        Literal["weak", "flat"] | None,
+        flag("--prior", "weak, or flat for maximum likelihood.", "PRIOR", _ESTIMATION, show_default="weak"),
+    ] = None
+    seed: Seed = 0
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {"method": self.method or "map", "prior": self.prior or "weak", "seed": self.seed}
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """``command`` as typer needs it: with a parameter for each field of its groups."""
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command).parameters.values():
+        if isinstance(group := parameter.annotation, type) and is_dataclass(group):
+            groups[parameter.name] = group
+            flat += inspect.signature(group).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        built = {name: group(**{f.name: given.pop(f.name) for f in fields(group)}) for name, group in groups.items()}
+        command(**built, **given)
+
+    signature = inspect.Signature([parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat])
+    run.__signature__ = signature  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
