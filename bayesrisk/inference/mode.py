@@ -47,10 +47,16 @@ def find_mode(problem: Problem, last: Mode | None = None, seed: int = 0) -> Mode
     if warm is not None and not (converged and value > warm_value - _WARM_TOLERANCE):
         lead = min(lead, warm_value - value)
         x, curvature, value, converged = warm.x, warm.curvature, warm_value, True
-    # The flatter the surface and the nearer a second peak, the sooner the next search. With no prior to
-    # smooth it, a flat surface is searched in every window.
-    flatness = newton.margin(x, value, problem.starts, target) - (0 if problem.space.has_prior else _FLAT)
-    return Mode(x, curvature, converged, min(2 * flatness, 2 * (lead - 2), newton.PATIENCE))
+    return Mode(x, curvature, converged, _patience(problem, newton.margin(x, value, problem.starts, target), lead))
+
+
+def _patience(problem: Problem, margin: float, lead: float) -> float:
+    """The flatter the surface and the nearer a second peak, the sooner the next search."""
+    if len(problem.data) > 1:  # dear to search
+        margin += _FLAT
+    elif not problem.space.has_prior:  # cheap, and with no prior to smooth it: if flat, searched in every window
+        margin -= _FLAT
+    return min(2 * margin, 2 * (lead - 2), newton.PATIENCE)
 
 
 def coordinates(problem: Problem, mode: Mode) -> Floats:

@@ -76,8 +76,15 @@ def _work_on_held(work: Work, task: Any) -> Any:
 def _on_cores(work: Work, job: Any, waiting: dict[int, Any], jobs: int) -> Iterator[tuple[int, Any]]:
     # loky, unlike multiprocessing, does not run the user's script again in each worker.
     from loky import ProcessPoolExecutor
+    from loky.backend import get_context
 
-    pool = ProcessPoolExecutor(min(jobs, len(waiting)), initializer=_hold, initargs=(job, os.getpid()), env=_ONE_THREAD)
+    pool = ProcessPoolExecutor(
+        min(jobs, len(waiting)),
+        context=get_context("loky"),
+        initializer=_hold,
+        initargs=(job, os.getpid()),
+        env=_ONE_THREAD,
+    )
     try:
         futures = {pool.submit(_work_on_held, work, task): number for number, task in waiting.items()}
         for future in as_completed(futures):
