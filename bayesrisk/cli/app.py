@@ -2,13 +2,13 @@
 
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 from bayesrisk import __version__
-from bayesrisk.cli import backtesting, catalogue, exploring, forecasting
+from bayesrisk.cli import backtesting, catalogue, exploring, forecasting, optimizing
 from bayesrisk.cli.guard import guarded
 from bayesrisk.cli.options import with_groups
 
@@ -19,7 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _name, _command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "demo": backtesting.demo,
     "models": catalogue.models,
     "describe": exploring.describe,
@@ -28,10 +28,12 @@ for _name, _command in {
     "backtest": backtesting.backtest,
     "evaluate": backtesting.evaluate,
     "breaks": exploring.breaks,
+    "optimize": optimizing.optimize,
     "run": backtesting.run,
     "report": backtesting.report,
     "compile": catalogue.compile_models,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name)(guarded(with_groups(_command), resumable=_name in ("demo", "backtest", "run")))
 
 

@@ -183,7 +183,8 @@ def evaluate(
 
     if out is not None and os.path.realpath(out) != os.path.realpath(forecasts):
         output.require_free(out)
-    stored, skipped, settings = None, [], {"seed": 0, "tests": None}
+    stored, skipped = None, []
+    settings: dict[str, Any] = {"seed": 0, "tests": None}
     if os.path.isdir(forecasts):
         from bayesrisk.rolling.folder import load_run
 

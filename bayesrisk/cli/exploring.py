@@ -72,7 +72,7 @@ def breaks(
 
     output.require_free(out)
     reading = inputs.complete(inputs.read(source))
-    checked_min_segment(*reading.returns.shape, None)  # refuse before any filtering
+    checked_min_segment(len(reading.returns), reading.returns.shape[1], None)  # refuse before any filtering
     note = (
         "Testing the returns as they are. Volatility clustering makes the tests find breaks where there are none."
         if raw

@@ -82,9 +82,10 @@ def forecast(
     if value is not None and holdings.positions is not None:
         raise InputError("Give --value or --positions, not both: the positions say what the portfolio is worth.")
     levels = parse_levels(level) if level or saved is None else None
+    newer: dict[str, Any] = {}
     if saved is None:
         models = inputs.choose_models(model, ["ensemble"], factors)
-        given, newer = inputs.prepare(inputs.read(source), source, holdings, factors, models), {}
+        given = inputs.prepare(inputs.read(source), source, holdings, factors, models)
         fits = [
             each.fit(given.reading.returns, level=levels, **given.portfolio, **estimation.arguments) for each in models
         ]

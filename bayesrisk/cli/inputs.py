@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -104,13 +105,13 @@ def prepare(
     holdings: Holdings,
     factors: Factors,
     models: list["Model"],
-    unweighted: str = "The portfolio has equal weights.",
+    unweighted: str | None = "The portfolio has equal weights.",
 ) -> Inputs:
     """Cut the returns to what the models can use, and say so. ``unweighted`` is the note if no weights are given."""
     if holdings.exact_portfolio and reading.kind != "log":
         raise InputError("--exact-portfolio is for log returns: add --log. Simple returns are exact without it.")
     weights, value, notes = _weights(holdings, source, reading.returns)
-    if weights is None and reading.returns.shape[1] > 1:
+    if weights is None and unweighted and reading.returns.shape[1] > 1:
         notes.append(unweighted)
     reading = replace(reading, notes=reading.notes + notes)
     table = None
@@ -174,7 +175,9 @@ def _weights(holdings: Holdings, source: Source, returns: pd.DataFrame) -> tuple
         given = pd.Series(given, columns)
         notes.append(f"Matched by position: {listing(f'{name} {amount:,.10g}' for name, amount in given.items())}.")
     if not (held := plan.rows.any(axis=0)).all():
-        notes.append(f"Not held: {listing(columns[~held])}.")
+        notes.append(
+            f"Not held: {listing(columns[~held])}. Multivariate models fit them unless --columns leaves them out."
+        )
     sums = plan.rows.sum(axis=1)
     if holdings.positions is None:
         return given, None, notes + _sum_notes(sums)
@@ -207,17 +210,23 @@ def _with_factors(reading: Reading, source: Source, factors: Factors) -> tuple[R
     from bayesrisk.data.factors import load_factors
 
     dates = reading.returns.index
+    load = partial(
+        load_factors,
+        factors.factors or [],
+        dates,
+        log=reading.kind == "log",
+        freq=source.freq,
+        kind=factors.factor_kind,
+        percent=factors.factor_percent,
+        columns=factors.factor_columns,
+    )
     try:
-        found = load_factors(
-            factors.factors or [],
-            dates,
-            log=reading.kind == "log",
-            freq=source.freq,
-            kind=factors.factor_kind,
-            percent=factors.factor_percent,
-            columns=factors.factor_columns,
-            **source.spelling,
-        )
+        try:
+            found = load(**source.spelling)
+        except InputError:
+            if all(given is None for given in source.spelling.values()):
+                raise
+            found = load()  # factors come from elsewhere, and need not be spelled like the assets' files
     except InputError as error:
         raise InputError(_for_factors(str(error))) from error
     shared = found.returns.index

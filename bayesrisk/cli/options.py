@@ -26,6 +26,10 @@ Levels = Annotated[
 Horizon = Annotated[int, flag("--horizon", "Periods ahead; beyond one, by simulated paths.", "H")]
 Draws = Annotated[int, flag("--draws", "Draws for whatever is simulated.", "N", _ESTIMATION)]
 Seed = Annotated[int, flag("--seed", "Seeds every random step.", "N", _ESTIMATION)]
+Prior = Annotated[
+    Literal["weak", "flat"] | None,
+    flag("--prior", "weak, or flat for maximum likelihood.", "PRIOR", _ESTIMATION, show_default="weak"),
+]
 Jobs = Annotated[int, flag("--jobs -j", "Worker processes; -1 for one per core.", "J")]
 Scheduler = Annotated[str | None, flag("--scheduler", "A Dask scheduler to use instead of local workers.", "ADDRESS")]
 DayFirst = Annotated[
@@ -102,10 +106,7 @@ class Estimation:
         Method | None,
         flag("--method", "map, or for intervals laplace or nuts.", "METHOD", _ESTIMATION, show_default="map"),
     ] = None
-    prior: Annotated[
-        Literal["weak", "flat"] | None,
-        flag("--prior", "weak, or flat for maximum likelihood.", "PRIOR", _ESTIMATION, show_default="weak"),
-    ] = None
+    prior: Prior = None
     seed: Seed = 0
 
     @property

@@ -43,7 +43,7 @@ def print_forecasts(table: pd.DataFrame, as_of: object, horizon: int, value: flo
 
 
 def _money(amount: float) -> str:
-    return f"{amount:,.2f}" if abs(amount) >= 10 else number(amount)
+    return f"{amount:,.2f}" if abs(amount) >= 1 or amount == 0 else number(amount)
 
 
 def print_contributions(parts: pd.DataFrame) -> None:

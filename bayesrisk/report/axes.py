@@ -12,7 +12,7 @@ from bayesrisk.report.figures import WIDTH, new_figure
 def panels(number: int, columns: int, height: float) -> tuple[Any, list[Any]]:
     """A figure and its axes, with room below for a legend. Fixed margins draw far faster than a layout engine."""
     rows = -(-number // columns)
-    total, left, gap, below = rows * height + 0.3, 0.8, 0.3, 0.26
+    total, left, gap, below = rows * height + 0.3, 0.72, 0.32, 0.28
     figure, step = new_figure(total, layout="none"), (WIDTH - 0.12) / columns
     boxes = [
         (place % columns * step + left, total - (place // columns + 1) * height + below) for place in range(number)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from markupsafe import Markup
 
 from bayesrisk.core.errors import listing
 from bayesrisk.core.levels import percent
@@ -30,6 +31,7 @@ def backtest_page(evaluation: Evaluation, run: "Run | None" = None) -> str:
     standings = evaluation.standings()
     with style():
         levels = [_level(evaluation, rows, decimals) for _, rows in standings.groupby("alpha")]
+        leader = _leader(evaluation, standings, decimals)
         correlations = plots.correlations(run.correlations) if run and len(run.correlations) else None
     dates = evaluation.forecasts["date"]
     return render(
@@ -42,6 +44,7 @@ def backtest_page(evaluation: Evaluation, run: "Run | None" = None) -> str:
         confidence=percent(1 - evaluation.size),
         decimals=decimals,
         levels=levels,
+        leader=leader,
         today=_today(run, standings, decimals) if run else None,
         warnings=run.warnings if run else [],
         reading=run.notes if run else [],
@@ -68,7 +71,7 @@ def _level(evaluation: Evaluation, standings: pd.DataFrame, decimals: bool) -> d
     outcomes = set(standings["outcome"])
     return {
         "name": percent(alpha),
-        "tone": "good" if PASS in outcomes else "bad" if FAIL in outcomes else "warn",
+        "tone": "good" if outcomes == {PASS} else "" if PASS in outcomes else "bad" if FAIL in outcomes else "warn",
         "verdict": level_sentences(standings, evaluation.size),
         "loss": _LOSS_NAMES[loss],
         "standings": tables.standings(standings),
@@ -83,6 +86,15 @@ def _level(evaluation: Evaluation, standings: pd.DataFrame, decimals: bool) -> d
         "comparison_notes": sorted({*pairwise.loc[pairwise["loss"] == loss, "note"], *mcs["note"]} - {""}),
         "differences": plots.loss_differences(daily[compared], _LOSS_NAMES[loss]) if len(compared) > 1 else None,
     }
+
+
+def _leader(evaluation: Evaluation, standings: pd.DataFrame, decimals: bool) -> Markup | None:
+    """The record of the best model that passes, for the top of a page whose other panels are small."""
+    passed = standings[standings["outcome"] == PASS]
+    if passed.empty or standings["model"].nunique() < 3:
+        return None
+    alpha, model = passed.iloc[0][["alpha", "model"]]
+    return plots.forecasts(evaluation.forecasts[evaluation.forecasts["alpha"] == alpha], [model], alpha, decimals)
 
 
 def _today(run: "Run", standings: pd.DataFrame, decimals: bool) -> dict[str, Any]:

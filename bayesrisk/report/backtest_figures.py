@@ -17,7 +17,7 @@ _MOST_LINES = 16
 
 def forecasts(rows: pd.DataFrame, models: list[str], alpha: float, decimals: bool) -> Markup:
     """A panel per model, all on one scale: returns, minus VaR, minus ES and the violations."""
-    figure, grid = panels(len(models), columns=1 if len(models) < 3 else 2, height=2.2 if len(models) < 3 else 1.75)
+    figure, grid = panels(len(models), columns=1 if len(models) < 3 else 2, height=2.5 if len(models) < 3 else 2)
     marks: dict[str, Any] = {}
     for axes, model in zip(grid, models):
         own = rows[rows["model"] == model]
@@ -29,7 +29,7 @@ def forecasts(rows: pd.DataFrame, models: list[str], alpha: float, decimals: boo
             (marks["−ES"],) = axes.plot(x, -es, color=colour(1), linewidth=0.6)
         (marks["−VaR"],) = axes.plot(x, -var, color=BLUE, linewidth=0.8)
         (marks["Violation"],) = axes.plot(x[hits], returns[hits], "o", color=RED, markersize=3, zorder=3)
-        axes.set_title(f"{label(model, 34)}: {count(int(hits.sum()), 'violation')}", pad=4)
+        axes.set_title(f"{label(model, 28)} at {percent(alpha)}: {count(int(hits.sum()), 'violation')}", pad=4)
     bounds = np.array([axes.get_ylim() for axes in grid])
     for axes in grid:
         time_axis(axes, rows["date"])
