@@ -1,6 +1,7 @@
 """What the scripts that reproduce the papers share: arguments, the study's runs, tables, figures and cost."""
 
 import argparse
+import io
 import os
 import resource
 import sys
@@ -14,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 import bayesrisk as br
-from bayesrisk.core.files import write_text
+from bayesrisk.core.files import write_csv, write_text
 from bayesrisk.studies import Inputs, Study, load_inputs, load_study
 
 ROOT = Path(__file__).parents[1]
@@ -49,6 +50,13 @@ class Reproduction:
         if self.stored and all((self.out / folder / name / "details.npz").exists() for name in study.portfolios):
             return {name: br.load_run(self.out / folder / name) for name in study.portfolios}
         return br.run_study(study, self.data_dir, self.out / folder, self.jobs, self.scheduler)
+
+    def kept(self, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """A slow table, saved without its index as NAME.csv, from which ``--stored`` reads it."""
+        path = self.out / f"{name}.csv"
+        if not (self.stored and path.exists()):
+            write_csv(path, compute())
+        return pd.read_csv(path, keep_default_na=False, na_values=[""])
 
     def say(self, text: str) -> None:
         """Print a paragraph, and keep it in tables.md."""
@@ -114,6 +122,70 @@ def beside(ours: pd.DataFrame, published: pd.DataFrame, digits: int | Mapping[An
         return cell(mine, places) + ("" if pd.isna(other) else f" ({cell(other, places)})")
 
     return pd.DataFrame([[both(row, column) for column in ours] for row in ours.index], ours.index, ours.columns)
+
+
+def quoted(text: str, index: int = 1) -> pd.DataFrame:
+    """A published table typed with spaces between cells, and ? where it is blank or our copy cannot be read."""
+    return pd.read_csv(io.StringIO(text), sep=r"\s+", na_values="?", index_col=list(range(index)))
+
+
+def backtests(result: br.Evaluation, alpha: float) -> pd.DataFrame:
+    """A row per model at one level: its counts and mean losses, and a column of p-values for each test."""
+    tests = result.tests[result.tests["alpha"] == alpha].pivot(index="model", columns="test", values="pvalue")
+    return result.losses[result.losses["alpha"] == alpha].set_index("model").join(tests)
+
+
+def cpa_pvalues(result: br.Evaluation, alpha: float, loss: str, models: Sequence[str]) -> pd.DataFrame:
+    """Giacomini and White's p-values for each pair of ``models``, as a symmetric matrix."""
+    pairs = result.pairwise.query("alpha == @alpha and loss == @loss and test == 'gw'")
+    half = pairs.pivot(index="model_a", columns="model_b", values="pvalue").reindex(index=models, columns=models)
+    return half.fillna(half.T).rename_axis(index="model", columns=None)
+
+
+def cpa_table(result: br.Evaluation, alpha: float, loss: str, published: pd.DataFrame) -> pd.DataFrame:
+    """Our upper triangle beside the published one. Where ours is under 5%, an arrow points to the lower mean loss."""
+    models, means = list(published.index), result.daily_losses(alpha, loss).mean()
+    ours = cpa_pvalues(result, alpha, loss, models)
+    table = beside(ours, published, 2)
+    for i, row in enumerate(models):
+        table.iloc[i, : i + 1] = ""
+        for column in models[i + 1 :]:
+            if ours.loc[row, column] < 0.05:
+                table.loc[row, column] += " ←" if means[row] < means[column] else " ↑"
+    return table.iloc[:-1, 1:]
+
+
+def factor_regressions(returns: pd.DataFrame, factors: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The regressions behind ``on=factors``: estimates with R² and Jarque-Bera, standard errors, and residuals."""
+    fit = br.model("ccc-normal:on=factors").fit(returns, factors=factors, prior="flat")
+    design = factors.drop(columns="RF")
+    terms = {"alpha": "intercept"} | {name: f"loading[{name}]" for name in design}
+    estimates, errors = (
+        pd.DataFrame({name: [values[f"{asset}.{term}"] for asset in returns] for name, term in terms.items()})
+        .set_axis(returns.columns)
+        .rename_axis("stock")
+        for values in (fit.params, fit.std_errors("opg"))
+    )
+    excess = returns.sub(factors["RF"], axis=0)
+    residuals = excess - design.assign(alpha=1.0) @ estimates.T
+    r2 = 1 - residuals.var() / excess.var()
+    adjusted = 1 - (1 - r2) * (len(returns) - 1) / (len(returns) - len(terms))
+    return (
+        estimates.assign(r2=r2, adj_r2=adjusted, jarque_bera=br.describe(residuals)["jarque_bera"]),
+        errors,
+        residuals,
+    )
+
+
+def draw_var(axis: Any, run: br.Run, alpha: float, models: Sequence[str], dates: slice = slice(None)) -> None:
+    """The realised returns, and minus each model's VaR with a ring on its violations."""
+    returns, var = by_model(run, "return", alpha).iloc[:, 0][dates], by_model(run, "var", alpha)[dates]
+    axis.plot(returns, ".", color="0.6", markersize=2.5, label="return")
+    for number, model in enumerate(models):
+        [line] = axis.plot(-var[model], linewidth=0.9, label=model)
+        hits = returns[returns < -var[model]]
+        axis.plot(hits, "o", color=line.get_color(), fillstyle="none", markersize=3 + 2 * number, markeredgewidth=0.6)
+    axis.legend(fontsize="small", ncols=len(models) + 1, loc="upper right")
 
 
 def by_model(run: br.Run, column: str, alpha: float) -> pd.DataFrame:

@@ -1,0 +1,81 @@
+"""Small versions of the scripts that reproduce the papers."""
+
+import importlib
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from diagnostics.reproduction import beside, by_model, main, markdown, quoted
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesrisk.RiskWarning")
+
+
+def reproduce(name, data_dir, out, forecasts, monkeypatch):
+    # Rendering report.html is tested with the report, and would be most of the time here.
+    monkeypatch.setattr("bayesrisk.rolling.run.Run.report", lambda *_: "")
+    script = importlib.import_module(f"diagnostics.reproduce_{name}")
+    paper = main(name, script.report, "", ["--data-dir", str(data_dir), "--out", str(out), f"--forecasts={forecasts}"])
+    for run in paper.runs.values():
+        assert run.forecasts["date"].nunique() == forecasts
+        assert not run.forecasts["status"].str.startswith("failed").any()
+        assert ((run.forecasts["var"] > 0) & (run.forecasts["es"] > run.forecasts["var"])).all()
+    assert list(out.glob("*.png"))
+    return paper, (out / "tables.md").read_text(encoding="utf-8")
+
+
+def pairs(text, title, row):
+    """Ours and the published figures in one row of a printed table."""
+    line = next(line for line in text.split(f"### {title}")[1].splitlines() if line.startswith(f"| {row} |"))
+    return np.array(re.findall(r"(-?[\d.]+) \((-?[\d.]+)\)", line.replace(",", "")), dtype=float).T
+
+
+def test_published_figures_are_matched_by_name():
+    ours = pd.DataFrame({"x": [1.0, 2.0], "y": [3.0, np.nan]}, pd.Index(["a", "b"], name="row"))
+    table = markdown(beside(ours, quoted("row y x\nb 7 8\na ? 9"), 0))
+    assert table.splitlines()[2:] == ["| a | 1 (9) | 3 |", "| b | 2 (8) | – (7) |"]
+
+
+def test_fortin(shared, tmp_path, monkeypatch):
+    monkeypatch.setattr("diagnostics.reproduce_fortin.WEIGHT_SEEDS", range(2))
+    _, text = reproduce("fortin", shared / "data", tmp_path, 5, monkeypatch)
+    assert all(f"### Table {number}:" in text for number in range(1, 11))
+    np.testing.assert_allclose(*pairs(text, "Table 1:", "Mkt-RF"), atol=0.011, rtol=0.005)
+    np.testing.assert_allclose(*pairs(text, "Table 2:", "loglik")[:, :2], atol=1)
+    np.testing.assert_allclose(*pairs(text, "Table 3:", "beta"), atol=0.005)
+    np.testing.assert_allclose(*pairs(text, "Table 4:", "loglik"), rtol=0.01)
+    assert pd.read_csv(tmp_path / "weight-seeds.csv")["tick,0.01"].is_unique
+
+
+def test_aramonte(shared, tmp_path, monkeypatch):
+    for name in ("sp500_2008_members_daily_adjusted_prices", "us_wide_daily_adjusted_prices_2007_2009"):
+        pd.read_csv(shared / "data" / f"{name}.csv.gz", usecols=range(61)).to_csv(tmp_path / f"{name}.csv", index=False)
+    factors = "ff_carhart_daily_simple_returns.csv.gz"
+    (tmp_path / factors).symlink_to(shared / "data" / factors)
+    paper, text = reproduce("aramonte", tmp_path, tmp_path / "out", 10, monkeypatch)
+    assert all(f"### Table 8.{number}:" in text for number in range(1, 7))
+    assert pairs(text, "Table 8.1:", "f1")[0, 0] < -0.9
+    stocks, returns = pd.read_csv(tmp_path / "out" / "single-stocks.csv"), paper.inputs["momentum"].returns
+    # Winsorising moves only each tail's last value, which a 1% quantile of 250 does not use.
+    breaches = (returns < returns.rolling(250).quantile(0.01).shift())[250:260].sum()
+    assert breaches.sum() > 0
+    assert stocks["breaches,hs"].tolist() == breaches.tolist()
+
+
+def test_duan(shared, tmp_path, monkeypatch):
+    paper, text = reproduce("duan", shared / "data", tmp_path, 5, monkeypatch)
+    assert all(f"### Table {number}:" in text for number in ("1", "2A", "2D", "3A", "3C", "4"))
+    var = pd.concat([by_model(run, "var", 0.05) for run in paper.runs.values()])
+    assert (var["ccc-wied-single"] != var["ccc"]).any()
+    np.testing.assert_allclose(var.div(var["dcc"], axis=0), 1, atol=0.25)
+
+
+def test_schlegel(shared, tmp_path, monkeypatch):
+    paper, text = reproduce("schlegel", shared / "data", tmp_path, 10, monkeypatch)
+    ours = by_model(paper.runs["equal"], "var", 0.01)
+    path = shared / "data" / "thesis" / "forecast_quantile_1pct_log_returns.csv.gz"
+    theirs = -pd.read_csv(path, index_col=0, parse_dates=True).loc[ours.index]
+    np.testing.assert_allclose(ours[["garch_normal", "gjr_t"]], theirs[["garch_normal", "gjr_t"]], rtol=0.02)
+    np.testing.assert_allclose(*pairs(text, "Carhart regressions", "KO")[:, :-1], atol=0.002)
+    assert "### CPA tests at 5%" in text
