@@ -13,8 +13,6 @@ from bayesrisk.models.process import Process, Request, cumulative
 from bayesrisk.predictive.base import Predictive
 from bayesrisk.predictive.scenarios import Scenarios
 
-_SCENARIOS_PER_DRAW = 20_000
-
 
 class Step(NamedTuple):
     estimate: Estimate
@@ -61,39 +59,27 @@ class Fitted:
             self._processes = self.drawn()
         return self._processes
 
-    def drawn(self, raw: bool = False) -> list[Process]:
+    def drawn(self) -> list[Process]:
         """Draw d of every step makes process d. The steps' posteriors are independent of one another."""
         estimates = [step.estimate for step in self.steps]
         sizes = [e.posterior.draws[..., 0].size for e in estimates if e.posterior is not None]
         if not sizes:
             return [self.assemble([estimate.point for estimate in estimates])]
         count = min(self.most_draws, *sizes)
-        points = [[e.point] * count if e.posterior is None else e.points(raw, count) for e in estimates]
+        points = [[e.point] * count if e.posterior is None else e.points(most=count) for e in estimates]
         return [self.assemble(draw) for draw in zip(*points)]
 
     def predict(self, window: Window, request: Request) -> Predictive:
         """The posterior predictive: the mixture over draws, which share the simulated scenarios out."""
         processes = self.processes
         if len(processes) == 1:
-            return _predict(processes[0], window, request)
-        members = [_predict(process, window, part) for process, part in self._shares(request)]
+            return predict(processes[0], window, request)
+        members = [predict(process, window, part) for process, part in self._shares(request)]
         return type(members[0]).mix(members)
 
     def paths(self, window: Window, request: Request) -> Floats:
         """The paths behind :meth:`predict`, as [path, step]."""
         return np.concatenate([process.portfolio_paths(window, part) for process, part in self._shares(request)])
-
-    def risk_by_draw(self, window: Window, request: Request, levels: Floats, raw: bool = False) -> Floats:
-        """[draw, VaR or ES, level]. Simulated draws use the same random numbers, so only parameters differ."""
-        processes = self.drawn(raw) if raw else self.processes
-        common = replace(request, draws=min(request.draws, _SCENARIOS_PER_DRAW))
-        if _predict(processes[0], window, common).sampling_errors(levels) is None:
-            return np.array([_predict(process, window, common).risk(levels) for process in processes])
-        processes = processes[:: max(len(processes) // 200, 1)]
-        risks = np.array([_predict(process, window, common).risk(levels) for process in processes])
-        # Their common Monte Carlo error is measured at the mode, and removed.
-        precise, rough = (_predict(self.at_mode, window, size).risk(levels) for size in (request, common))
-        return risks + precise - rough
 
     def _shares(self, request: Request) -> list[tuple[Process, Request]]:
         processes = self.processes[: request.draws]
@@ -125,7 +111,7 @@ def merged(values: Sequence[Callable[[], dict[str, float]]]) -> Callable[[], dic
     return lambda: {name: value for part in values for name, value in part().items()}
 
 
-def _predict(process: Process, window: Window, request: Request) -> Predictive:
+def predict(process: Process, window: Window, request: Request) -> Predictive:
     if request.horizon == 1:
         return process.predict(window, request)
     return Scenarios(cumulative(process.portfolio_paths(window, request), request.compound), simulated=True)

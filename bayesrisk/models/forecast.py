@@ -13,6 +13,7 @@ from bayesrisk.core.limits import MAX_DRAWS, MAX_HORIZON, MAX_PATH_STEPS, checke
 from bayesrisk.data.frames import date_text
 from bayesrisk.models.fitted import Fitted
 from bayesrisk.models.history import History, Window
+from bayesrisk.models.intervals import risk_by_draw
 from bayesrisk.models.process import AssetProcess, Request
 from bayesrisk.predictive.base import Predictive, Quantiles
 from bayesrisk.predictive.scenarios import Scenarios
@@ -112,11 +113,11 @@ class Forecast:
 
     @cached_property
     def _by_draw(self) -> Floats:
-        return self._fitted.risk_by_draw(self._window, self._request, self._levels)
+        return risk_by_draw(self._fitted, self._window, self._request, self._levels)
 
     def by_draw(self, raw: bool = False) -> pd.DataFrame:
-        """``draw``, ``alpha``, ``var`` and ``es`` under each posterior draw; ``raw`` skips the sandwich correction."""
-        risks = self._fitted.risk_by_draw(self._window, self._request, self._levels, raw) if raw else self._by_draw
+        """``draw``, ``alpha``, ``var`` and ``es`` under each posterior draw; ``raw`` skips every correction."""
+        risks = risk_by_draw(self._fitted, self._window, self._request, self._levels, raw) if raw else self._by_draw
         index = pd.MultiIndex.from_product([range(len(risks)), self.levels], names=["draw", "alpha"])
         return pd.DataFrame({"var": risks[:, 0].ravel(), "es": risks[:, 1].ravel()}, index).reset_index()
 
