@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from bayesrisk.core.arrays import Floats
 from bayesrisk.models.process import CovariancePath
 
 PORTFOLIOS = 1000
-_BATCH = 250
+_BATCH = 500
 
 
 def sample_tails(values: Floats, level: float) -> Floats:
@@ -49,14 +50,19 @@ class TailRegression:
         self.covariance[self.first, self.second] = self.covariance[self.second, self.first] = path.covariances[:, -1]
         self.size = path.residuals.shape[1]
 
-    def factors(self, portfolios: Floats) -> Floats:
+    def factors(self, portfolios: Floats, precision: Any = np.float64) -> Floats:
         """The empirical tail factors of each row of weights, as [VaR or ES, portfolio]."""
-        found, twice = [], 1 + (self.first != self.second)
+        residuals, covariances = self.path.residuals, self.path.covariances
+        if precision is not np.float64:  # in units of one, so that nothing underflows
+            unit = np.trace(self.covariance) / len(self.mean)
+            residuals = np.multiply(residuals, unit**-0.5, out=np.empty(residuals.shape, precision))
+            covariances = np.multiply(covariances, 1 / unit, out=np.empty(covariances.shape, precision))
+        found, twice = [], (1 + (self.first != self.second)).astype(precision)
         for start in range(0, len(portfolios), _BATCH):
-            weights = portfolios[start : start + _BATCH]
-            sds = (weights[:, self.first] * weights[:, self.second] * twice) @ self.path.covariances
+            weights = portfolios[start : start + _BATCH].astype(precision)
+            sds = (weights[:, self.first] * weights[:, self.second] * twice) @ covariances
             np.sqrt(sds, out=sds)
-            standardised = weights @ self.path.residuals
+            standardised = weights @ residuals
             standardised /= sds[:, :-1]
             found.append(sample_tails(standardised, self.level))
         return np.hstack(found)
@@ -65,7 +71,9 @@ class TailRegression:
     def slopes(self) -> Floats:
         """OLS without a constant, as [VaR or ES, asset]."""
         weights, projection = random_portfolios(len(self.mean), self.seed)
-        return self.factors(weights) @ projection.T
+        # Single precision halves the time. It is safe unless the assets hedge one another, so that variances cancel.
+        left = (weights @ self.covariance * weights).sum(axis=1) / (weights @ np.sqrt(np.diag(self.covariance))) ** 2
+        return self.factors(weights, np.float32 if left.min() > 0.01 else np.float64) @ projection.T
 
     def minimise(self, objective: str, region: Region, calmest: Floats) -> Floats:
         """The minimum that descent from the minimum-variance weights reaches."""

@@ -1,0 +1,64 @@
+"""Storti and Wang's DCC models at the estimates a backtest recorded, so that the portfolios need no second fit."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesrisk.core.arrays import Floats
+from bayesrisk.inference.solver import Solver
+from bayesrisk.models.base import Model
+from bayesrisk.models.caviar import QuantileProcess, Units
+from bayesrisk.models.dcc import DccProcess
+from bayesrisk.models.dcc_al import AlProcess, _caviar_filter
+from bayesrisk.models.fitted import Fitted
+from bayesrisk.models.garch import GarchProcess
+from bayesrisk.models.history import Window
+from bayesrisk.models.multivariate import Correlation, filter_margins
+
+
+@dataclass(frozen=True)
+class Recorded(Model):
+    """``params`` is one model's ``run.params``: Engle's DCC with GARCH(1,1) margins, or DCC-AL.
+
+    Only its covariance path is meant for use.
+    """
+
+    params: pd.DataFrame = field(compare=False)
+
+    @property
+    def name(self) -> str:
+        return "recorded"
+
+    def _estimate(self, window: Window, solver: Solver) -> Fitted:
+        # A row is dated on the period it was used for, which is the one after the window.
+        row = self.params.loc[window.history.dates[window.stop]]
+        if row.isna().any():
+            raise ArithmeticError("the backtest has no estimates for this date")
+        process = (_dcc_al if "q" in row else _dcc)(row.to_dict(), window)
+        return Fitted([], lambda _: process)
+
+
+def _correlation(values: dict[str, float], z: Floats) -> Correlation:
+    return Correlation.targeted(np.array([values["a"], values["b"]]), False, z)
+
+
+def _dcc(values: dict[str, float], window: Window) -> DccProcess:
+    margins = []
+    for asset in window.history.columns:
+        mu, *dynamics = (values[f"{asset}.{name}"] for name in ("mu", "omega", "alpha", "beta"))
+        margins.append(GarchProcess(np.array([mu]), (*dynamics, 0.0, 0.0), np.zeros(2)))
+    return DccProcess(margins, _correlation(values, filter_margins(margins, window.values).z))
+
+
+def _point(news: float, memory: float, q: float, gamma0: float) -> Floats:
+    return np.array([news + memory, news / (news + memory or 1.0), q, gamma0])
+
+
+def _dcc_al(values: dict[str, float], window: Window) -> AlProcess:
+    [level], margins = window.levels, []
+    for asset, series in zip(window.history.columns, window.values):
+        point = _point(*(values[f"{asset}.{name}"] for name in ("alpha", "beta", "q", "gamma0")))
+        margins.append(QuantileProcess(level, point, np.nan, Units(series, asset, window, indirect=True)))
+    run, point = _caviar_filter(margins), _point(*(values[name] for name in ("a", "b", "q", "gamma0")))
+    return AlProcess(level, point, run, _correlation(values, run(window.values).z), False, None)
