@@ -111,10 +111,10 @@ def _show(result: "Run", out: Path | None, json: bool) -> None:
     _require_forecasts([result])
 
 
-def _warn_of_today(result: "Run") -> None:
+def _warn_of_today(result: "Run", whose: str = "") -> None:
     for model, status in result.today[["model", "status"]].itertuples(index=False):
         if status != "ok":
-            warn(f"Today's forecast from {model}, {status}")
+            warn(f"Today's forecast{whose} from {model}, {status}")
 
 
 def _require_forecasts(runs: list["Run"]) -> None:
@@ -141,6 +141,8 @@ def run(
     from bayesrisk.studies import run_study
 
     runs = run_study(study, data_dir, out, jobs, scheduler, forecasts=forecasts, portfolios=portfolio)
+    for name, result in runs.items():
+        _warn_of_today(result, f" for '{name}'")
     pages = {name: out / name / "report.html" for name in runs}
     if json:
         output.print_json(runs={name: results.run_content(runs[name]) | {"report": pages[name]} for name in runs})

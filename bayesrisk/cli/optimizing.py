@@ -58,7 +58,11 @@ def optimize(
     from bayesrisk.cli import inputs, output
 
     output.require_free(out)
-    models, objectives, levels = inputs.choose_models(model, ["dcc-al"], factors), objective or ["es"], level or ["2.5%"]
+    models, objectives, levels = (
+        inputs.choose_models(model, ["dcc-al"], factors),
+        objective or ["es"],
+        level or ["2.5%"],
+    )
     if len(levels) > 1:
         raise InputError("Weights are chosen for one --level at a time.")
     if window is None and (len(models) > 1 or len(objectives) > 1 or (refit_every, jobs, scheduler) != (1, 1, None)):

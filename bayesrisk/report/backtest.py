@@ -20,6 +20,7 @@ from bayesrisk.report.text import number, share
 if TYPE_CHECKING:
     from bayesrisk.rolling.run import Run
 
+_ROUTINE = "read as positive losses."  # the note that every table gets
 _LOSS_NAMES = {"tick": "tick loss", "fz0": "FZ0 loss"}
 _METHODS = {"map": "posterior mode", "laplace": "posterior, by importance sampling", "nuts": "posterior, by NUTS"}
 
@@ -47,6 +48,7 @@ def backtest_page(evaluation: Evaluation, run: "Run | None" = None) -> str:
         leader=leader,
         today=_today(run, standings, decimals) if run else None,
         warnings=run.warnings if run else [],
+        doubtful=bool(run and run.warnings) or not all(note.endswith(_ROUTINE) for note in evaluation.notes),
         reading=run.notes if run else [],
         notes=evaluation.notes,
         correlations=correlations,
@@ -79,6 +81,7 @@ def _level(evaluation: Evaluation, standings: pd.DataFrame, decimals: bool) -> d
         "undrawn": max(0, len(models) - plots.MOST_PANELS),
         "years": tables.violations_by_year(forecasts, models, alpha),
         "tests": tables.tests(tests, models),
+        "caveats": tables.caveats(tests),
         "test_details": tables.test_details(tests),
         "losses": tables.losses(losses, models, decimals),
         "pairwise": tables.pairwise(pairwise[pairwise["loss"] == loss], compared),

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
+from bayesrisk.core.errors import listing
 from bayesrisk.core.levels import percent
 from bayesrisk.evaluation.coverage import zone
 from bayesrisk.evaluation.judgement import FAIL, PASS
@@ -90,7 +91,7 @@ def standings(rows: pd.DataFrame) -> Markup:
     }
     tones = {"Traffic light": lambda name: _ZONES.get(name, ""), "Outcome": _outcome_tone}
     shown = rows[list(names)].rename(columns=names)
-    return table(shown, {"Expected": ",.1f"}, tones=tones, style="names")
+    return table(shown, {"Expected": ",.1f"}, tones=tones, style="dense reasons")
 
 
 def violations_by_year(forecasts: pd.DataFrame, models: list[str], alpha: float) -> Markup | None:
@@ -126,6 +127,16 @@ def tests(rows: pd.DataFrame, models: list[str]) -> Markup | None:
 
 def _pvalue_tone(value: float) -> str:
     return "bad" if value < 0.01 else "warn" if value < _SIZE else ""
+
+
+def caveats(rows: pd.DataFrame) -> list[str]:
+    """The notes that say why a p-value is missing or unreliable, each once."""
+    noted = rows[rows["pvalue"].isna() | rows["note"].str.contains("oversized")]
+    said: dict[tuple[str, str], list[str]] = {}
+    for (test, note), group in noted.groupby(["test", "note"], sort=False):
+        whose = "" if len(group) == rows["model"].nunique() else f" for {listing(group['model'])}"
+        said.setdefault((whose, note), []).append(test)
+    return [f"{', '.join(names)}{whose}: {note}." for (whose, note), names in said.items()]
 
 
 def test_details(rows: pd.DataFrame) -> Markup:

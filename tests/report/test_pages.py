@@ -88,7 +88,7 @@ def test_a_page_is_self_contained_and_leads_with_the_verdict():
         "Model confidence set",
     ):
         assert f"<h3>{heading}</h3>" in page
-    assert "needs each day&#39;s forecast distribution" in page
+    assert "<li>zes: the p-value needs each day" in page and "before relying" not in page
 
 
 def test_the_matrix_points_at_the_better_model():
@@ -134,6 +134,7 @@ def test_a_doubtful_forecast_is_never_the_headline():
     outlook = run._outlook._replace(today=run.today.assign(status="warning: stale prices"), warnings=["IBM is stale."])
     page = replace(run, _look_ahead=lambda: outlook).report()
     assert 'class="card"' not in page and "ewma, warning: stale prices" in page and "IBM is stale." in page
+    assert "before relying" in page
 
 
 def test_describing_many_columns_draws_the_wildest():
