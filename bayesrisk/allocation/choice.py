@@ -148,13 +148,14 @@ class Chooser:
             )
         if choice.risk[0] <= 0 or choice.variance <= 1e-9 * (weights**2 @ np.diag(view.covariance)):
             doubts.append("the portfolio appears to have no risk of loss")
-        # Weights fitted to a few scenarios dodge those very scenarios, and their risk comes out too low.
+        # Weights fitted to a few rows or scenarios dodge those very losses, and their risk comes out too low.
         free = np.count_nonzero((weights > self.region.lower) & (weights < self.region.upper)) - 1
-        evidence = view.size / 10 if objective == "variance" else tail_count(view.size, view.level) / 3
-        if view.route == "scenarios" and free > evidence:
-            doubts.append(
-                f"{free + 1} weights are fitted to only {view.size:,} scenarios, so the forecast understates the risk"
-            )
+        rows, in_tail = min(view.size, len(self.window)), tail_count(view.size, view.level)
+        few = f"{rows:,} rows" if free > rows / 10 else ""
+        if view.route == "scenarios" and objective != "variance" and free > in_tail / 3:
+            few = f"{in_tail:,} scenarios in the tail"
+        if few:
+            doubts.append(f"{free + 1} weights are fitted to only {few}, so the forecast understates the risk")
         still = ~self.window.values[:, -STALE_RUN:].any(axis=1) & (weights != 0)
         if still.any():
             doubts.append(f"it holds {listing(np.array(self.window.history.columns)[still])}, whose prices are stale")

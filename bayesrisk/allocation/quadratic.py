@@ -26,9 +26,9 @@ def solve(hessian: Floats, linear: Floats, region: Region, start: Floats) -> Flo
     curvature[:count, :count] = hessian / scale + np.diag(1e-11 * np.diag(hessian) / scale + 1e-18)
     slope, rows = np.append(linear / scale, 0), np.array([[*np.ones(count), 0], [*region.gains, -1]])
     lower, upper = np.append(region.lower, 0), np.append(region.upper, np.inf)
-    x = np.append(start, max(region.gains @ start - region.floor, 0))
+    x = np.append(start, max(float(region.gains @ start) - region.floor, 0.0))
     side = np.where(x <= lower, -1, np.where(x >= upper, 1, 0))  # 0 where free
-    side[[np.argmax(np.minimum(x - lower, upper - x)[:count]), count]] = 0  # so that both equations can be met
+    side[np.argmax(np.minimum(x - lower, upper - x)[:count])] = side[count] = 0  # so that both equations can be met
     for _ in range(50 * count + 100):
         free = np.flatnonzero(side == 0)
         system = np.block([[curvature[np.ix_(free, free)], rows[:, free].T], [rows[:, free], np.zeros((2, 2))]])
