@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from bayesrisk.allocation.choice import OBJECTIVES, Mandate
 from bayesrisk.allocation.constraints import Bounds
 from bayesrisk.allocation.result import EQUAL, AllocationRun, strategy_name
 from bayesrisk.allocation.walk import FIGURES, Block, Job, run_block
 from bayesrisk.core.errors import InputError, require_choice, suggest, warn
-from bayesrisk.core.levels import Level
+from bayesrisk.core.levels import Level, percent
 from bayesrisk.core.limits import whole_number
 from bayesrisk.data.frames import date_text
 from bayesrisk.inference.priors import Prior
@@ -125,7 +126,7 @@ def _as_run(job: Job, blocks: list[Block]) -> AllocationRun:
         about = {"date": dates, "strategy": name, "model": label, "objective": objective}
         numbers = {"return": returns[name].to_numpy(), **dict(zip(FIGURES, figures[:, place].T))}
         rows.append(pd.DataFrame(about | numbers | {"status": status[:, place]}))
-        troubles += _troubles(name, status[:, place].astype(str), dates)
+        troubles += _troubles(name, status[:, place].astype(str), dates) + _understated(name, rows[-1], mandate.level)
     for message in troubles:
         warn(message)
     limits = zip(mandate.constraints.lower.tolist(), mandate.constraints.upper.tolist())
@@ -153,3 +154,14 @@ def _troubles(name: str, status: Any, dates: pd.Index) -> list[str]:
                 f"{date_text(dates[rows[0]])}: {status[rows[0]].removeprefix(mark).rstrip('.')}."
             )
     return said
+
+
+def _understated(name: str, forecasts: pd.DataFrame, level: float) -> list[str]:
+    """A sentence if chance would give so many violations less than once in a hundred times."""
+    made, violations = int(forecasts["var"].count()), int((forecasts["return"] < -forecasts["var"]).sum())
+    if not violations or bdtrc(violations - 1, made, level) >= 0.01:
+        return []
+    return [
+        f"{name}: its own {percent(level)} VaR was exceeded in {violations:,} of {made:,} periods "
+        f"({violations / made:.1%}), so its forecasts understate the risk."
+    ]

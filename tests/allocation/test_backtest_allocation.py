@@ -57,6 +57,14 @@ def test_workers_do_not_change_the_numbers(returns):
     pd.testing.assert_frame_equal(serial.forecasts, parallel.forecasts, check_exact=True)
 
 
+def test_too_many_violations_are_reported(returns, run):
+    wilder = returns.copy()
+    wilder.iloc[500:] *= 5
+    with pytest.warns(br.RiskWarning, match="VaR was exceeded"):
+        br.backtest_allocation(wilder, "hs", "es", window=500)
+    assert not any("exceeded" in message for message in run.warnings)
+
+
 def test_a_target_out_of_reach_keeps_the_last_weights_and_says_so(returns):
     best = returns.rolling(500).mean().max(axis=1).shift().iloc[500:]
     with pytest.warns(br.RiskWarning, match="previous weights were kept"):
