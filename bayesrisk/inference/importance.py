@@ -1,10 +1,14 @@
 """Laplace's approximation corrected by Pareto-smoothed importance sampling, and the reuse of old draws."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesrisk.core.arrays import Floats
+from bayesrisk.core.errors import InputError
 from bayesrisk.inference import curvature
 from bayesrisk.inference.mode import Mode, coordinates
 from bayesrisk.inference.posterior import MAX_PARETO_K, Posterior
@@ -14,6 +18,24 @@ from bayesrisk.kernels import newton, objective
 _GOOD_PARETO_K = 0.5
 _ROUNDS = 5
 _MIN_REUSED_SHARE = 0.25
+_FEWEST_PROPOSALS = 400  # Pareto k cannot be told from fewer
+
+
+class Weighted(NamedTuple):
+    draws: Floats
+    weights: Floats
+    pareto_k: float
+
+    @property
+    def effective(self) -> float:
+        return float(1 / (self.weights**2).sum())
+
+    def resampled(self, count: int, rng: np.random.Generator) -> Posterior:
+        """Equally weighted draws, picked systematically and shuffled."""
+        possible = np.flatnonzero(self.weights)
+        picks = np.searchsorted(np.cumsum(self.weights[possible]), (np.arange(count) + rng.random()) / count)
+        chosen = self.draws[possible[rng.permutation(np.minimum(picks, len(possible) - 1))]][None]
+        return Posterior(chosen, chosen, diagnostics={"pareto_k": self.pareto_k, "ess": self.effective})
 
 
 def normal_approximation(problem: Problem, mode: Mode) -> tuple[Floats, Floats]:
@@ -31,8 +53,16 @@ def normal_approximation(problem: Problem, mode: Mode) -> tuple[Floats, Floats]:
 
 
 def laplace(problem: Problem, mode: Mode, count: int, rng: np.random.Generator) -> Posterior:
-    """Resample draws from a t about the mode, moving the t to the weighted draws while the weights are poor."""
+    """Draws about the mode, resampled by their importance weights."""
     centre, root = normal_approximation(problem, mode)
+    found = weighted_draws(partial(log_posteriors, problem), centre, root, max(count, _FEWEST_PROPOSALS), rng)
+    return found.resampled(count, rng)
+
+
+def weighted_draws(
+    log_density: Callable[[Floats], Floats], centre: Floats, root: Floats, count: int, rng: np.random.Generator
+) -> Weighted:
+    """Draws from a t, which is moved to the weighted draws while their weights are poor."""
     size = len(centre)
     degrees, attempts = 4.0 + size, []
     for _ in range(_ROUNDS):
@@ -41,45 +71,50 @@ def laplace(problem: Problem, mode: Mode, count: int, rng: np.random.Generator) 
         unit = np.vstack([half, -half])[:count]
         proposals = centre + unit @ root.T
         log_proposal = -0.5 * (degrees + size) * np.log1p((unit**2).sum(axis=1) / degrees)
-        weights, pareto_k = _smoothed(log_posteriors(problem, proposals) - log_proposal)
-        effective = 1 / (weights**2).sum()
-        attempts.append((pareto_k <= MAX_PARETO_K, effective, pareto_k, proposals, weights))
-        if pareto_k <= _GOOD_PARETO_K or (pareto_k <= MAX_PARETO_K and effective > count / 2):
+        if (found := _smoothed(proposals, log_density(proposals) - log_proposal)) is None:
+            root = root / 3
+            continue
+        attempts.append(found)
+        wanted_share = 0.25 if found.pareto_k <= _GOOD_PARETO_K else 0.5
+        if found.pareto_k <= MAX_PARETO_K and found.effective > wanted_share * count:
             break
-        trust = effective / (effective + 2 * size)
-        shift = weights @ unit
-        spread = (unit - shift).T * weights @ (unit - shift)
+        trust = found.effective / (found.effective + 2 * size)
+        shift = found.weights @ unit
+        spread = (unit - shift).T * found.weights @ (unit - shift)
         centre = centre + trust * root @ shift
         root = root @ np.linalg.cholesky(trust * 1.1 * spread + (1 - trust) * np.eye(size))
-    _, effective, pareto_k, proposals, weights = max(attempts, key=lambda attempt: attempt[:2])
-    return _resampled(proposals, weights, count, rng, {"pareto_k": pareto_k, "ess": effective})
+    if not attempts:
+        raise InputError("Almost every posterior draw fell outside the model. Widen the prior, or use method nuts.")
+    return max(attempts, key=lambda attempt: (attempt.pareto_k <= MAX_PARETO_K, attempt.effective))
 
 
 def reweighted(problem: Problem, origin: Posterior, count: int, rng: np.random.Generator) -> Posterior | None:
     """NUTS draws from an earlier window, resampled for this one; None once their weights have degraded."""
-    every = max(origin.stats["lp"].size // (2 * count), 1)
+    every = max(origin.stats["lp"].size // (2 * max(count, _FEWEST_PROPOSALS)), 1)
     draws = np.ascontiguousarray(origin.raw.reshape(-1, origin.raw.shape[-1])[::every])
-    weights, pareto_k = _smoothed(log_posteriors(problem, draws) - origin.stats["lp"].ravel()[::every])
-    effective = 1 / (weights**2).sum()
-    if pareto_k > MAX_PARETO_K or effective < _MIN_REUSED_SHARE * len(draws):
+    found = _smoothed(draws, log_posteriors(problem, draws) - origin.stats["lp"].ravel()[::every])
+    if found is None or found.pareto_k > MAX_PARETO_K or found.effective < _MIN_REUSED_SHARE * len(draws):
         return None
-    return _resampled(draws, weights, count, rng, {"pareto_k": pareto_k, "ess": effective})
+    reused = found.resampled(count, rng)
+    if origin.complaints():  # what was wrong with the run is wrong with its draws in every window
+        reused.diagnostics.update(origin.diagnostics)
+    return reused
 
 
 def log_posteriors(problem: Problem, draws: Floats) -> Floats:
     return objective.log_posteriors(draws, problem.target(problem.space.sampling_table, gradient=False))[0]
 
 
-def _smoothed(log_ratios: Floats) -> tuple[Floats, float]:
-    """Normalised importance weights and their Pareto k (Vehtari et al. 2024)."""
+def _smoothed(draws: Floats, log_ratios: Floats) -> Weighted | None:
+    """The draws with Pareto-smoothed weights (Vehtari et al. 2024); None if hardly any are possible."""
     from arviz_stats.base import array_stats
 
     possible, weights = np.isfinite(log_ratios), np.zeros(len(log_ratios))
     if possible.sum() < 50:
-        raise FloatingPointError("almost every posterior draw fell outside the model")
+        return None
     ratios = log_ratios[possible] - log_ratios[possible].max()
     if np.ptp(ratios) < 1e-9:
-        return possible / possible.sum(), 0.0
+        return Weighted(draws, possible / possible.sum(), 0.0)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -87,12 +122,4 @@ def _smoothed(log_ratios: Floats) -> tuple[Floats, float]:
     except ValueError:  # one draw has all the weight
         smoothed, pareto_k = ratios, np.inf
     weights[possible] = np.exp(smoothed - smoothed.max())
-    return weights / weights.sum(), float(pareto_k) if np.isfinite(pareto_k) else np.inf
-
-
-def _resampled(
-    draws: Floats, weights: Floats, count: int, rng: np.random.Generator, diagnostics: dict[str, float]
-) -> Posterior:
-    picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + rng.random()) / count)
-    chosen = draws[rng.permutation(np.minimum(picks, len(draws) - 1))][None]
-    return Posterior(chosen, chosen, diagnostics=diagnostics)
+    return Weighted(draws, weights / weights.sum(), float(pareto_k) if np.isfinite(pareto_k) else np.inf)

@@ -1,12 +1,10 @@
-"""Posterior draws, their diagnostics, and the correction for quasi-likelihoods."""
+"""Posterior draws and their diagnostics."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayesrisk.core.arrays import Floats
-from bayesrisk.inference import curvature
-from bayesrisk.inference.problem import Problem
 
 MAX_PARETO_K = 0.7
 MAX_R_HAT = 1.01
@@ -46,21 +44,6 @@ class Posterior:
                 f"the Laplace approximation is poor (Pareto k {found['pareto_k']:.2f}, should be under "
                 f"{MAX_PARETO_K}); use method nuts"
             )
+        if not found.get("sandwich_ess", np.inf) >= least_effective(chains=False):
+            said.append("the sandwich correction is unstable, so the intervals may be too narrow or too wide")
         return said
-
-
-def calibrated(problem: Problem, posterior: Posterior) -> Posterior:
-    """Draws from a quasi-likelihood, stretched to the sandwich covariance V = Σ (S + P) Σ.
-
-    Σ is the draws' covariance, S the outer product of the per-period scores at their mean and P the prior's
-    precision, which keeps a direction that the data say nothing about at its prior width. After Yang, Wang
-    and He (2016).
-    """
-    table, flat = problem.space.sampling_table, posterior.raw.reshape(-1, posterior.raw.shape[-1])
-    mean = flat.mean(axis=0)
-    root = np.linalg.cholesky(np.atleast_2d(np.cov(flat.T)) + 1e-12 * np.eye(len(mean)))
-    scores = curvature.scores(problem, table, mean)
-    scores -= scores.mean(axis=0)
-    strengths, axes = np.linalg.eigh(root.T @ (scores.T @ scores + curvature.prior_precision(table, mean)) @ root)
-    stretch = root @ (axes * np.sqrt(np.abs(strengths))) @ axes.T @ np.linalg.inv(root)
-    return replace(posterior, draws=mean + (posterior.raw - mean) @ stretch.T)

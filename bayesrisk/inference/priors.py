@@ -18,6 +18,8 @@ from bayesrisk.kernels import objective
 Prior = str | Mapping[str, Any]
 Ranges = tuple[Sequence[float], Sequence[float]]  # a distribution's central 80%, and its support
 
+_FAR = 10.0  # for an unbounded coordinate, all of which are free of units
+
 
 class Priors:
     """The prior a user asked for: "weak", "flat", or PyMC distributions by name on top of the weak one."""
@@ -31,8 +33,10 @@ class Priors:
         self.given = dict(prior) if isinstance(prior, Mapping) else {}
         self.name = "user" if self.given else "flat" if prior == "flat" else "weak"
         for name, distribution in self.given.items():
-            if not is_symbolic(distribution) or distribution.ndim:
-                raise InputError(f"The prior of '{name}' must be one PyMC distribution, such as pm.Normal.dist(0, 1).")
+            if not is_symbolic(distribution) or distribution.ndim or not distribution.dtype.startswith("float"):
+                raise InputError(
+                    f"The prior of '{name}' must be one continuous PyMC distribution, such as pm.Normal.dist(0, 1)."
+                )
         # The bounds of each coordinate that a user's prior has made flat. A saved fit's draws need them.
         self.bounds: dict[str, Sequence[float]] = {}
         self._ranges: dict[str, Ranges] = {}
@@ -48,6 +52,14 @@ class Priors:
     def can_draw(self) -> bool:
         """False for the flat prior, and for the user's priors of a loaded fit, which are not stored."""
         return self.name == "weak" or bool(self.given)
+
+    def require_at_hand(self) -> None:
+        """Raise rather than estimate anything more for a loaded fit as if its priors had been the weak ones."""
+        if self.name == "user" and not self.given:
+            raise InputError(
+                "This fit was made with priors of your own, which a saved fit does not keep. Forecast at the levels "
+                "it was fitted for, or fit it again."
+            )
 
     def require_known(self, problems: Sequence[Problem]) -> None:
         """Raise if a prior names no parameter that these problems estimate."""
@@ -99,7 +111,7 @@ class Priors:
             first = problem.profile[1](first, problem.data, problem.settings)
         for position, name in chosen.items():
             if name not in self._ranges:
-                self._ranges[name] = _ranges(self.given[name])
+                self._ranges[name] = _ranges(name, self.given[name])
             bounds, first[position] = _settle(problem, first, position, rows[position], self._ranges[name])
             self.bounds[f"{step}|{entries[position].name}"] = bounds
         starts[1:, list(chosen)] = np.where(np.isnan(starts[1:, list(chosen)]), np.nan, first[list(chosen)])
@@ -182,8 +194,14 @@ def _settle(problem: Problem, start: Floats, position: int, row: int, ranges: Ra
     if not support[0] < parameter(value) < support[1]:
         raise InputError(f"The prior of '{problem.labels[row]}' allows no value that the model allows.")
     lower, upper = entry.lower, entry.upper
-    if parameter(value, 0.99 * start) == parameter(value) and np.isfinite(upper - lower):
-        lower, upper = sorted(coordinate(end) for end in support)
+    if parameter(value, 0.99 * start) == parameter(value):
+        ends = sorted(coordinate(end) for end in support)
+        if np.isfinite(upper - lower):
+            lower, upper = ends
+        elif ends[1] < _FAR:  # a coordinate cannot have an upper bound alone
+            lower, upper = max(ends[0], min(ends[1], 0.0) - _FAR), ends[1]
+        elif ends[0] > -_FAR:
+            lower = ends[0]
     margin = 1e-9 * (upper - lower) if np.isfinite(upper - lower) else 0.0
     return [lower + margin, upper - margin], value
 
@@ -192,14 +210,21 @@ def _draw(distribution: Any, count: int, rng: np.random.Generator) -> Floats:
     return import_pymc().draw(distribution, draws=count, random_seed=rng, mode="FAST_COMPILE")
 
 
-def _ranges(distribution: Any) -> Ranges:
+def _ranges(name: str, distribution: Any) -> Ranges:
     """The support is found by bisection on the density."""
     pm = import_pymc()
     import pytensor
 
-    low, inside, high = np.quantile(_draw(distribution, 501, np.random.default_rng(0)), [0.1, 0.5, 0.9])
     value = pytensor.tensor.dscalar()
-    log_density = pytensor.function([value], pm.logp(distribution, value), mode="FAST_COMPILE")
+    try:
+        low, inside, high = np.quantile(_draw(distribution, 501, np.random.default_rng(0)), [0.1, 0.5, 0.9])
+        log_density = pytensor.function([value], pm.logp(distribution, value), mode="FAST_COMPILE")
+        log_density(inside)
+    except Exception as error:  # PyMC has many ways to refuse
+        raise InputError(
+            f"The prior of '{name}' must be a proper distribution with valid arguments and a density, such as "
+            f"pm.Normal.dist(0, 1). PyMC says: {str(error).partition(chr(10))[0]}"
+        ) from error
     ends = []
     for far in (inside - 1e3 * (1 + abs(inside)), inside + 1e3 * (1 + abs(inside))):
         near = inside
@@ -207,5 +232,5 @@ def _ranges(distribution: Any) -> Ranges:
             for _ in range(60):
                 middle = (near + far) / 2
                 near, far = (middle, far) if log_density(middle) > -np.inf else (near, middle)
-        ends.append(near)
+        ends.append(near if log_density(far) == -np.inf else np.copysign(np.inf, far - inside))
     return (low, high), ends

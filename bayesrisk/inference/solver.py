@@ -3,7 +3,7 @@
 import copy
 import zlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,9 +13,10 @@ from bayesrisk.core.errors import require_choice
 from bayesrisk.core.limits import checked_seed, whole_number
 from bayesrisk.inference import importance
 from bayesrisk.inference.mode import Mode, coordinates, find_mode
-from bayesrisk.inference.posterior import Posterior, calibrated
+from bayesrisk.inference.posterior import Posterior
 from bayesrisk.inference.priors import Prior, Priors
 from bayesrisk.inference.problem import Problem
+from bayesrisk.inference.sandwich import calibrated
 from bayesrisk.kernels import objective
 
 METHODS = ("map", "laplace", "nuts")
@@ -108,6 +109,7 @@ class Solver:
             if key in self.stored:
                 mode, posterior = self.stored[key]
             else:
+                self.priors.require_at_hand()
                 self.modes[key] = mode = find_mode(problem, self.modes.get(key), self.seed)
                 wanted = self.method != "map" and mode.converged and len(mode.x)
                 posterior = self._sample(key, problem, mode) if wanted else None
@@ -117,14 +119,21 @@ class Solver:
             return estimate
         if (key, quasi) not in self._memo:
             posterior = estimate.posterior
-            if posterior is not None and self.calibrate:
+            if f"{key} corrected" in self.stored and posterior is not None:
+                stored = self.stored[f"{key} corrected"][1]
+                posterior = stored and replace(stored, raw=posterior.raw)
+            elif posterior is not None and self.calibrate:
                 posterior = calibrated(estimate.problem, posterior)
             self._memo[key, quasi] = Estimate(key, estimate.problem, estimate.mode, estimate.point, posterior, True)
         return self._memo[key, quasi]
 
     def answers(self) -> dict[str, tuple[Mode, Posterior | None]]:
-        """What this window's steps came to, before any sandwich correction."""
-        return {key: (found.mode, found.posterior) for key, found in self._memo.items() if isinstance(key, str)}
+        """What this window's steps came to. Corrected draws have an entry of their own."""
+        return {
+            found.key + " corrected" * found.quasi: (found.mode, found.posterior)
+            for found in self._memo.values()
+            if isinstance(found, Estimate)
+        }
 
     def _sample(self, key: str, problem: Problem, mode: Mode) -> Posterior:
         rng = np.random.default_rng([self.seed, self._position, zlib.crc32(key.encode())])

@@ -22,7 +22,7 @@ def to_arrays(steps: Steps) -> dict[str, Any]:
         parts = {"x": mode.x, "curvature": mode.curvature}
         if posterior is not None:
             entry |= {"diagnostics": posterior.diagnostics, "stats": list(posterior.stats)}
-            parts |= {"draws": posterior.raw, **posterior.stats}
+            parts |= {"draws": posterior.draws, **posterior.stats}
         index.append(entry)
         arrays |= {f"step{number}.{name}": array for name, array in parts.items()}
     return {"steps": np.array(json.dumps(index)), **arrays}
