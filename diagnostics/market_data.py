@@ -1,0 +1,20 @@
+"""The market data of the Bayesian studies, from the folder that BAYESRISK_SHARED names (../shared by default)."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+
+def table(name: str) -> pd.DataFrame:
+    """One of the files in its data folder, without the ending."""
+    folder = Path(os.environ.get("BAYESRISK_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (path := folder / "data" / f"{name}.csv.gz").is_file():
+        raise SystemExit(f"There is no {path}. Set BAYESRISK_SHARED to the folder of market data.")
+    return pd.read_csv(path, index_col="date", parse_dates=True)
+
+
+def top_eight(market: str) -> pd.DataFrame:
+    """Daily log returns of eight large stocks, without the holidays."""
+    returns = table(f"top8_{market}_daily_log_returns")
+    return returns[returns.any(axis=1)]
