@@ -1,5 +1,7 @@
 """The ``bayesrisk`` program and its list of commands."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable, Sequence
@@ -57,6 +59,10 @@ def _program(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 for success, 1 if a fit did not converge, 2 for a fault in the input."""
+    if arguments is None:
+        # The process is ours. Sweeping the libraries' objects, on import and on exit, is a third of a short command.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not crash a terminal that cannot show it
     typer.main.get_command(app).main(arguments, prog_name="bayesrisk")
