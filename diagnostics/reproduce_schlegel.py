@@ -7,7 +7,7 @@ The thesis's figures are computed from the author's own forecast series, which g
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import bayesrisk as br
 from bayesrisk.data.statistics import autocorrelations, mahalanobis_distances
@@ -23,6 +23,8 @@ from diagnostics.reproduction import (
 )
 
 LEVELS = (0.01, 0.05)
+# The models nearest to what the author's code fits, where that is not what his text describes.
+AS_CODED = ["garch-skewt:label=ngarch_skewt", "mixn:k=2,zero_means=true,label=mixn2"]
 
 
 def thesis_file(paper: Reproduction, name: str, **options: object) -> pd.DataFrame:
@@ -72,7 +74,7 @@ def data(paper: Reproduction) -> None:
 
 def tracking(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
     """How closely each of our VaR series follows the author's, day by day."""
-    pairs = {model: model for model in ours} | {"dcc_normal_rmgarch": "dcc_normal"}
+    pairs = {name: model for name in theirs if (model := name.removesuffix("_rmgarch")) in ours}
     ratios = pd.DataFrame({name: ours[model] / theirs[name] for name, model in pairs.items()})
     return pd.DataFrame(
         {
@@ -80,6 +82,9 @@ def tracking(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
             "median gap %": 100 * (ratios - 1).abs().median(),
             "95th percentile gap %": 100 * (ratios - 1).abs().quantile(0.95),
             "correlation": {name: ours[model].corr(theirs[name]) for name, model in pairs.items()},
+            "log-log slope": {
+                name: np.polyfit(np.log(ours[model]), np.log(theirs[name].abs()), 1)[0] for name, model in pairs.items()
+            },
             "our least VaR %": {name: 100 * ours[model].min() for name, model in pairs.items()},
             "our greatest VaR %": {name: 100 * ours[model].max() for name, model in pairs.items()},
             "his greatest VaR %": 100 * theirs.max(),
@@ -113,7 +118,7 @@ def level(paper: Reproduction, alpha: float) -> None:
     records = [wins_and_losses(result, alpha, models) for result in (run.evaluation, his)]
     paper.table(f"Pairs won and lost in the CPA tests at 5% significance, {at}", beside(*records, 0))
 
-    with paper.figure(f"var-{100 * alpha:g}pct", 5, 3, sharex=True, sharey=True) as axes:
+    with paper.figure(f"var-{100 * alpha:g}pct", 5, 3, sharex=True) as axes:
         for axis, model in zip(axes.flat, models):
             axis.plot(returns, ".", color="0.7", markersize=1.5)
             axis.plot(-theirs[model], linewidth=0.7, label="thesis")
@@ -129,11 +134,73 @@ def wins_and_losses(result: br.Evaluation, alpha: float, models: list[str]) -> p
     return pd.DataFrame({"won": (significant & better).sum(axis=1), "lost": (significant & better.T).sum(axis=1)})
 
 
+def as_coded(paper: Reproduction) -> None:
+    run = paper.run(paper.study.changed(models=AS_CODED), "as-coded")["equal"]
+    ours, thesis = by_model(run, "var", 0.01), thesis_forecasts(paper, 0.01)
+    table = tracking(ours, -thesis.drop(columns="return")).assign(violations=ours.lt(-thesis["return"], axis=0).sum())
+    paper.table(f"His series at 1% against {' and '.join(run.settings['models'])}", table)
+
+
+def comfort_by_formula(returns: pd.DataFrame) -> dict[str, float]:
+    """A COMFORT fit, checked against the variance-gamma density in SciPy's Bessel functions."""
+    fit, count = br.model("comfort").fit(returns, prior="flat"), returns.shape[1]
+    mu, skew, omega, alpha, beta = (
+        fit.params[[f"{asset}.{name}" for asset in returns]].to_numpy()
+        for name in ("mu", "skew", "omega", "alpha", "beta")
+    )
+    upper, shape = np.zeros((count, count)), fit.params["shape"]
+    upper[np.triu_indices(count, 1)] = fit.params.filter(like="rho[")
+    correlation, order = upper + upper.T + np.eye(count), shape - count / 2
+    variances, rows = omega + (alpha + beta) * returns.var(ddof=0).to_numpy(), []
+    for centred in returns.to_numpy() - mu:
+        dispersion = correlation * np.sqrt(np.outer(variances, variances))
+        inverse = np.linalg.inv(dispersion)
+        chi, psi = centred @ inverse @ centred, 2 * shape + skew @ inverse @ skew
+        bessel, above = special.kv([order, order + 1], np.sqrt(chi * psi))
+        density = shape * np.log(shape) - special.gammaln(shape) - np.linalg.slogdet(2 * np.pi * dispersion)[1] / 2
+        density += centred @ inverse @ skew + np.log(2 * bessel) + order / 2 * np.log(chi / psi)
+        mixing = np.sqrt(chi / psi) * above / bessel
+        rows.append((density, mixing, (centred - skew).sum() / np.sqrt(dispersion.sum() + skew.sum() ** 2 / shape)))
+        variances = omega + alpha * (centred - skew * mixing) ** 2 + beta * variances
+    densities, mixing, standardised = np.transpose(rows)
+    plain = [br.model("garch-normal").fit(returns[asset], prior="flat").params["alpha"] for asset in returns]
+    return {
+        "log-likelihood": fit.loglik,
+        "by formula": densities.sum(),
+        "shape": shape,
+        "sd of return / sigma": standardised.std(),
+        "mean alpha": alpha.mean(),
+        "mean GARCH alpha": np.mean(plain),
+        "autocorrelation of G": autocorrelations(mixing, 1)[0],
+    }
+
+
+def comfort_gap(paper: Reproduction) -> None:
+    run, model, window = paper.runs["equal"], "comfort_mvg_ccc_garch", paper.study.window
+    returns, sigma = (by_model(run, column, 0.01)[model] for column in ("return", "sigma"))
+    (ours1, his1), (ours5, his5) = (
+        (by_model(run, "var", a)[model], -thesis_forecasts(paper, a)[model]) for a in LEVELS
+    )
+    years = returns.index.year.rename("year")
+    counts = {"5%: expected": 0.05, "ours": returns < -ours5, "his": returns < -his5}
+    ratios = {"his / ours, 1%": his1 / ours1, "his / ours, 5%": his5 / ours5}
+    ratios |= {"1% / 5%, ours": ours1 / ours5, "1% / 5%, his": his1 / his5}
+    table = pd.DataFrame(counts).groupby(years).sum().join(pd.DataFrame(ratios).groupby(years).median())
+    table["our sd of return / sigma"] = (returns / sigma).groupby(years).std()
+    paper.table("COMFORT with GARCH scales, by year", table, 2)
+    stocks = paper.inputs["equal"].returns
+    windows = [stocks.iloc[first : first + window] for first in range(0, len(returns), 500)]
+    checks = pd.DataFrame([comfort_by_formula(rows) for rows in windows], [rows.index[-1].date() for rows in windows])
+    paper.table("COMFORT within single windows", checks.rename_axis("window's end"))
+
+
 def report(paper: Reproduction) -> None:
     paper.report_statuses()
     data(paper)
     for alpha in LEVELS:
         level(paper, alpha)
+    as_coded(paper)
+    comfort_gap(paper)
 
 
 if __name__ == "__main__":

@@ -79,3 +79,5 @@ def test_schlegel(shared, tmp_path, monkeypatch):
     np.testing.assert_allclose(ours[["garch_normal", "gjr_t"]], theirs[["garch_normal", "gjr_t"]], rtol=0.02)
     np.testing.assert_allclose(*pairs(text, "Carhart regressions", "KO")[:, :-1], atol=0.002)
     assert "### CPA tests at 5%" in text
+    ours, by_formula = text.splitlines()[-1].replace(",", "").split("|")[2:4]
+    assert float(ours) == pytest.approx(float(by_formula), abs=0.1)  # the model keeps chi a little above zero
