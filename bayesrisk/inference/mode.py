@@ -10,7 +10,7 @@ from bayesrisk.inference.problem import Problem
 from bayesrisk.kernels import newton, objective, simplex
 
 # The gain in log-density still on offer when a search stops. 1e-6 is about 0.001 standard errors.
-_COLD_TOLERANCE, _WARM_TOLERANCE, _KINKED_TOLERANCE = 1e-9, 1e-6, 1e-4
+_COLD_TOLERANCE, _WARM_TOLERANCE, _KINKED_TOLERANCE, _ROUGH_TOLERANCE = 1e-9, 1e-6, 1e-4, 0.1
 _FLAT = 7.0  # a surface is flat if a rival start is within this much of its peak
 _KINKED_TRIES, _KINKED_PATIENCE = 3, 4
 
@@ -78,8 +78,9 @@ def _kinked_mode(problem: Problem, last: Mode | None, seed: int) -> Mode:
     if patience <= 0:
         candidates = _scatter(problem, table, seed)
         values = objective.log_posteriors(candidates, target)[0]
-        for start in candidates[np.argsort(-values, kind="stable")[:_KINKED_TRIES]]:
-            runs.append(simplex.crawl(start, target, 0.1, _KINKED_TOLERANCE))
+        best = candidates[np.argsort(-values, kind="stable")[:_KINKED_TRIES]]
+        rough = max((simplex.crawl(start, target, 0.1, _ROUGH_TOLERANCE) for start in best), key=lambda run: run[1])
+        runs.append(simplex.crawl(rough[0], target, 0.02, _KINKED_TOLERANCE))
     found, value, closed = max(runs, key=lambda run: run[1])
     point = complete(objective.constrain(found, space.template, table), problem.data, problem.settings)
     x = objective.unconstrain(point, space.mode_table, np.zeros(len(searched)))

@@ -200,18 +200,26 @@ def scaled_pairs_reverse(
 
 @kernel
 def quadratic(z: Floats, target: Floats, weights: Floats, scales: Floats) -> Floats:
-    """scales' Q scales in each period and the next: a portfolio's variance, with no matrix stored or factored."""
-    count, periods = scales.shape
-    result, q, inner = np.zeros(periods), np.empty(periods), np.empty(periods)
+    """scales' Q scales in each period and the next: a portfolio's variance, with no matrix factored."""
+    (count, periods), a, b = scales.shape, weights[0], weights[1]
+    width = (count + 15) // 16 * 16  # whole rows, padded to full vectors, are quicker than the triangle
+    result, q, constant = np.empty(periods), np.zeros((count, width)), np.zeros((count, width))
+    driving, held = np.zeros(width), np.zeros(width)
     for i in range(count):
-        inner[:] = 0.0
-        for d in range(count - i):
-            _pair(z[i], z[i + d], target[d, i], weights, q)
-            other, times = scales[i + d], 2.0 if d else 1.0
-            for t in range(periods):
-                inner[t] += times * q[t] * other[t]
-        for t in range(periods):
-            result[t] += inner[t] * scales[i, t]
+        for j in range(count):
+            q[i, j] = target[abs(i - j), min(i, j)]
+            constant[i, j] = (1 - a - b) * q[i, j]
+    for t in range(periods):
+        for i in range(count):
+            driving[i], held[i] = z[i, t] if t < periods - 1 else 0.0, scales[i, t]
+        total = 0.0
+        for i in range(count):
+            news, row = a * driving[i], 0.0
+            for j in range(width):
+                row += q[i, j] * held[j]
+                q[i, j] = constant[i, j] + b * q[i, j] + news * driving[j]
+            total += row * held[i]
+        result[t] = total
     return result
 
 
