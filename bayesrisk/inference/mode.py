@@ -28,7 +28,7 @@ def find_mode(problem: Problem, last: Mode | None = None, seed: int = 0) -> Mode
     """Search from the last window's mode if there is one, and afresh when that fails or may mislead."""
     if not problem.space.free:
         return Mode(np.empty(0), np.empty((0, 0)), True, 0)
-    if last is not None and not last.converged:
+    if last is not None and not (last.converged and len(last.x) == len(problem.space.free)):
         last = None
     if problem.profile is not None:
         return _kinked_mode(problem, last, seed)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bayesrisk.core.arrays import Floats
-from bayesrisk.core.errors import require_choice
+from bayesrisk.core.errors import InputError, require_choice
 from bayesrisk.core.limits import checked_seed, whole_number
 from bayesrisk.inference import importance
 from bayesrisk.inference.mode import Mode, coordinates, find_mode
@@ -108,6 +108,8 @@ class Solver:
             problem = self.priors.apply(pose(), key)
             if key in self.stored:
                 mode, posterior = self.stored[key]
+                if {len(problem.space.free)} != {len(mode.x), posterior.raw.shape[-1] if posterior else len(mode.x)}:
+                    raise InputError(f"The saved fit's step '{key}' does not match its model. Fit and save it again.")
             else:
                 self.priors.require_at_hand()
                 self.modes[key] = mode = find_mode(problem, self.modes.get(key), self.seed)

@@ -49,7 +49,9 @@ class History:
         self._refuse_other_quantities()
         self._fixed = None
         if self.schedule.applies is None and self.gaps is None and pnl is None:
-            self._fixed = self.aggregate(self.values, self.schedule.rows[0])
+            # Summed asset by asset: BLAS would round a date's return differently as the data grow.
+            parts = self.schedule.rows[0][:, None] * (np.expm1(self.values) if exact else self.values)
+            self._fixed = log_return(parts.sum(axis=0)) if exact else parts.sum(axis=0)
 
     def __len__(self) -> int:
         return self.values.shape[1]
@@ -162,7 +164,7 @@ class History:
                     f"Column '{self.columns[0]}' looks like prices, not returns: it is always positive and moves "
                     "slowly. Convert it first, or read the file with bayesrisk.read_returns."
                 )
-        if self.exact and np.nanmax(np.nanstd(self.values, axis=1)) > 0.4:
+        if self.exact and np.median(np.nanstd(self.values, axis=1)) > 0.4:
             raise InputError("exact_portfolio needs log returns as decimals, and these look like percentages.")
 
 
