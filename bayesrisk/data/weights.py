@@ -103,6 +103,6 @@ def _next_period(dates: pd.Index) -> Any:
     if not isinstance(dates, pd.DatetimeIndex):
         return dates[-1] + 1 if dates.dtype.kind == "i" else dates[-1]
     gap = (dates[1:] - dates[:-1]).median() if len(dates) > 1 else pd.Timedelta(days=1)
-    if gap == pd.Timedelta(days=1) and dates.dayofweek.max() < 5:
+    if gap == pd.Timedelta(days=1) and dates.day_of_week.max() < 5:
         return dates[-1] + pd.offsets.BDay()
     return dates[-1] + 1.12 * gap  # months differ in length

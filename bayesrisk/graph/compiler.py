@@ -70,12 +70,12 @@ def _compile(log_density: LogDensity, gradient: bool) -> tuple[str, bytes]:
         # Inlined, because every level of calls makes LLVM optimise the kernels beneath it again.
         run = numba.njit(inline="always", error_model="numpy")(numba_funcify(graph).py_func)
 
-        def entry(point: Any, size: int, data: Any, rows: int, days: int, given: Any, count: int, out: Any) -> float:
+        def entry(point: Any, size: int, data: Any, rows: int, days: int, given: Any, count: int, out: Any) -> None:
             results = run(numba.carray(point, size), numba.carray(data, (rows, days)), numba.carray(given, count))
             if gradient:
                 for i in range(size):
                     out[i] = results[1][i]
-            return results[0].item()
+            out[size] = results[0].item()
 
         compiled = numba.cfunc(SIGNATURE, error_model="numpy")(entry)
     _, _, (code, _) = compiled._library.serialize_using_object_code()

@@ -22,23 +22,23 @@ Target = tuple[int, Floats, Floats, Floats, Floats]
 POSITION, LOWER, UPPER, LINKED, CENTRE, PRECISION, PARENT, SLOPE = range(8)
 
 _POINTER = types.CPointer(types.float64)
-# coordinates and their count, data and its shape, settings and their count, room for the gradient
-SIGNATURE = types.float64(_POINTER, types.intp, _POINTER, types.intp, types.intp, _POINTER, types.intp, _POINTER)
+# coordinates and their count, data and its shape, settings and their count, room for the gradient and the value
+SIGNATURE = types.void(_POINTER, types.intp, _POINTER, types.intp, types.intp, _POINTER, types.intp, _POINTER)
 
 
 @intrinsic
-def _call(context: Any, address: Any, point: Any, data: Any, settings: Any, gradient: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _call(context: Any, address: Any, point: Any, data: Any, settings: Any, results: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         flat = []
         for kind, value in zip(signature.args[1:], arguments[1:]):
             array = context.make_array(kind)(context, builder, value)
             flat += [array.data, *(builder.extract_value(array.shape, i) for i in range(kind.ndim))]
-        flat.pop()  # the gradient is as long as the point
-        prototype = ir.FunctionType(ir.DoubleType(), [value.type for value in flat])
-        return builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), flat)
+        flat.pop()  # the results are one longer than the point
+        prototype = ir.FunctionType(ir.VoidType(), [value.type for value in flat])
+        builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), flat)
 
-    if all(array.layout == "C" and array.dtype == types.float64 for array in (point, data, settings, gradient)):
-        return types.float64(address, point, data, settings, gradient), emit
+    if all(array.layout == "C" and array.dtype == types.float64 for array in (point, data, settings, results)):
+        return types.void(address, point, data, settings, results), emit
     return None
 
 
@@ -103,11 +103,12 @@ def log_prior(x: Floats, table: Floats, gradient: Floats) -> float:
 def log_posterior(x: Floats, target: Target, gradient: Floats) -> float:
     """Log-likelihood plus log prior, or minus infinity outside the model. Fills ``gradient``."""
     address, data, settings, template, table = target
-    slopes = np.zeros(len(template))
-    total = _call(address, constrain(x, template, table), data, settings, slopes)
+    slopes = np.zeros(len(template) + 1)
+    slopes[-1] = np.nan  # a C function cannot raise: if it fails, say for lack of memory, this stays
+    _call(address, constrain(x, template, table), data, settings, slopes)
     for i in range(len(x)):
         gradient[i] = slopes[int(table[i, POSITION])] * _constrain(x[i], table[i])[1]
-    total += log_prior(x, table, gradient)
+    total = slopes[-1] + log_prior(x, table, gradient)
     check = total
     for i in range(len(x)):
         check += gradient[i]

@@ -176,7 +176,7 @@ def load_run(folder: PathLike) -> Run:
 
 def _read_table(path: Path, dates: pd.Index) -> pd.DataFrame:
     text = dict.fromkeys(("model", "status", "pair"), original_text)
-    table = pd.read_csv(path, converters=text, float_precision="round_trip")
+    table = pd.read_csv(path, converters=text)
     if "date" in table and isinstance(dates, pd.DatetimeIndex):
         parsed = pd.to_datetime(table["date"], format="ISO8601", utc=dates.tz is not None)
         table["date"] = (parsed.dt.tz_convert(dates.tz) if dates.tz else parsed).dt.as_unit(dates.unit)
