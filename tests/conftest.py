@@ -14,3 +14,19 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip(f"no reference data at {folder}; set BAYESRISK_SHARED")
     return folder
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """The built-in sample's last 1,000 days. Copy it before changing it."""
+    import bayesrisk as br
+
+    return br.sample_returns().iloc[-1000:]
+
+
+@pytest.fixture(scope="session")
+def market(shared):
+    """Reads a file of ``shared/data`` as it stands, without the package's reader."""
+    import pandas as pd
+
+    return lambda name: pd.read_csv(shared / "data" / f"{name}.csv.gz", index_col=0, parse_dates=True)

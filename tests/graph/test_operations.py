@@ -1,0 +1,96 @@
+"""Every Op's gradient, as PyTensor assembles it, against central differences of its forward kernel."""
+
+import importlib
+import pkgutil
+
+import numpy as np
+import pytest
+
+from bayesrisk.graph.nodes import pt
+from bayesrisk.graph.operation import Operation, scalars
+from bayesrisk.models import densities
+from bayesrisk.models.densities import comfort, copula, dcc, garch, mixn, tails
+
+rng, array = np.random.default_rng(0), np.array
+T, N = 70, 3  # more periods than SIMD lanes, and not a multiple of them
+e, h, z = rng.standard_normal(T), rng.uniform(0.5, 2, T + 1), rng.standard_normal((N, T))
+ab, scales, pairs = array([0.1, 0.8]), rng.uniform(0.5, 1.5, (N, T + 1)), rng.uniform(-0.3, 0.3, (3, T + 1))
+bands = array([[1.0, 1.1, 0.9], [0.3, 0.2, 0.0], [0.1, 0.0, 0.0]])
+parts = array([[0.7, 0.3], [0.1, -0.2], [0.1, 0.3], [0.05, 0.3], [0.8, 0.7], [0.8, 2.0]])
+assets = array([0.05, -0.1, 0.1, 0.05, 0.08, 0.8, 1.0])[:, None] * rng.uniform(0.9, 1.1, (7, N))
+target = array([[1.0, 0.3, 0.1], [0.3, 1.0, 0.2], [0.1, 0.2, 1.0]])
+
+CASES = [
+    (garch.residuals, [array([0.1, 0.2, -0.1]), e]),
+    *((garch.variances, [e, array([0.1, 0.1, 0.7, 0.05, theta, 1.0])]) for theta in (0.0, 0.5)),
+    (garch.log_densities, [e, h, array([0.2, -0.3])]),
+    *((dcc.drivers, [z, ab, array([corrected, N])]) for corrected in (0.0, 1.0)),
+    *((dcc.targets, [z, array([corrected, width])]) for corrected in (0.0, 1.0) for width in (2, N)),
+    (dcc.inverse_scales, [z, bands, ab]),
+    *((dcc.scaled_pairs, [z, bands[:width], ab, scales]) for width in (2, N)),
+    (dcc.forms, [pairs, z, array([0.1, -0.2, 0.3])]),
+    (dcc.pair_forms, [pairs[:2], z]),
+    (dcc.log_densities, [z[:2], z[1:] ** 2, array([0.15, 2.0])]),
+    (copula.quantiles, [array([6.0, 0.0, -0.3, 0.2]), 2 * z]),
+    (copula.bessel_terms, [3 * h, array([3.5])]),
+    (tails.laplace, [e, h, array([-1.0, -0.5]), array([0.1])]),
+    (tails.quadratic, [z, bands, ab, scales]),
+    (mixn.log_densities, [e, parts]),
+    (comfort.correlation, [array([0.4, -0.3, 0.8])]),
+    (comfort.log_densities, [assets, target, array([2.5, 1e-2, 5.0, 0.05, 0.9]), z, array([1.0])]),
+    (comfort.log_densities, [assets, target, array([-0.5, 2.0, 2.0, 0.0, 0.0]), z, array([0.0])]),
+]
+
+
+def used(operation, results):
+    results = results if isinstance(results, tuple | list) else [results]
+    return results[: len(operation.outputs) - operation.saved]
+
+
+@pytest.mark.parametrize(("operation", "inputs"), CASES, ids=[op.forward.__name__ for op, _ in CASES])
+def test_gradient_matches_central_differences(operation, inputs):
+    import pytensor
+
+    rng = np.random.default_rng(1)
+    weights = [rng.standard_normal(result.shape) for result in used(operation, operation(*inputs))]
+
+    def cost(*arguments):
+        return sum((weight * result).sum() for weight, result in zip(weights, used(operation, operation(*arguments))))
+
+    variables = [pt.tensor(dtype="float64", shape=(None,) * given.ndim) for given in inputs]
+    varying = variables[: len(inputs) - operation.constants]
+    gradients = pytensor.function(variables, pt.grad(cost(*variables), varying), mode="FAST_COMPILE")(*inputs)
+    for place, gradient in enumerate(gradients):
+        for _ in range(3):
+            direction = rng.standard_normal(gradient.shape)
+            if operation is comfort.log_densities and place == 1:
+                direction += direction.T  # a correlation matrix stays symmetric
+            if operation is dcc.log_densities and place == 2:
+                direction[1] = 0  # the dimension is a count
+            moved = [
+                [*inputs[:place], inputs[place] + step * direction, *inputs[place + 1 :]] for step in (1e-6, -1e-6)
+            ]
+            # Tables interpolate, so their slopes are a little further from those of their values.
+            tolerance = 1e-4 if operation is copula.quantiles else 1e-6
+            assert (gradient * direction).sum() == pytest.approx(
+                (cost(*moved[0]) - cost(*moved[1])) / 2e-6, tolerance, 1e-7
+            )
+
+
+def test_every_operation_with_a_gradient_is_among_the_cases():
+    modules = [
+        importlib.import_module(f"{densities.__name__}.{m.name}") for m in pkgutil.iter_modules(densities.__path__)
+    ]
+    every = {value for module in modules for value in vars(module).values() if isinstance(value, Operation)}
+    assert {operation for operation in every if operation.reverse} == {operation for operation, _ in CASES}
+
+
+def test_unpacking_gives_unused_entries_no_gradient():
+    values = pt.dvector()
+    first, _, third = scalars(values, 3)
+    assert pt.grad(first * third, values).eval({values: [2.0, 3, 5, 7]}, mode="FAST_COMPILE").tolist() == [5, 0, 2, 0]
+
+
+def test_a_wrong_rank_is_refused_when_the_node_is_built():
+    with pytest.raises(TypeError, match="rank"):
+        garch.variances(pt.dmatrix(), pt.dvector())

@@ -1,0 +1,53 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from bayesrisk.kernels import cache
+
+SCRIPT = """
+import numpy as np
+from bayesrisk.kernels.garch import standardise
+print(standardise(np.array([1.0, 3.0]))[1:], len(standardise.stats.cache_hits))
+"""
+
+
+def run(folder):
+    environment = os.environ | {"BAYESRISK_CACHE": str(folder)}
+    return subprocess.run(
+        [sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True
+    ).stdout.strip()
+
+
+def test_a_damaged_entry_costs_one_recompile(tmp_path):
+    assert [run(tmp_path), run(tmp_path)] == ["(1.0, 2.0) 0", "(1.0, 2.0) 1"]
+    (entry,) = tmp_path.iterdir()
+    stored = bytearray(entry.read_bytes())
+    stored[len(stored) // 2] ^= 1
+    entry.write_bytes(stored)
+    assert [run(tmp_path), run(tmp_path)] == ["(1.0, 2.0) 0", "(1.0, 2.0) 1"]
+
+
+def test_an_unwritable_cache_is_no_error(tmp_path):
+    (tmp_path / "file").touch()
+    assert run(tmp_path / "file" / "cache") == "(1.0, 2.0) 0"
+
+
+def test_an_entry_under_another_name_is_not_used(tmp_path):
+    cache.store(tmp_path / "a.bin", 1)
+    assert cache.load(tmp_path / "a.bin") == 1
+    assert cache.load((tmp_path / "a.bin").rename(tmp_path / "b.bin")) is None
+
+
+@pytest.mark.parametrize(("edited", "stale"), [("inner", True), ("unrelated", False)])
+def test_editing_a_callee_in_another_file_changes_the_key(tmp_path, monkeypatch, edited, stale):
+    folder = tmp_path / "bayesrisk" / "kernels"
+    folder.mkdir(parents=True)
+    (folder / "outer.py").write_text("from bayesrisk.kernels import (\n    middle,\n)\n")
+    (folder / "middle.py").write_text("from bayesrisk.kernels.inner import f\n")
+    (folder / "inner.py").touch()
+    monkeypatch.setattr(cache, "_ROOT", tmp_path)
+    before = cache.source_digest.__wrapped__("bayesrisk.kernels.outer")
+    (folder / f"{edited}.py").write_text("x = 1\n")
+    assert (cache.source_digest.__wrapped__("bayesrisk.kernels.outer") != before) == stale

@@ -1,0 +1,104 @@
+"""Model text, weights, and the checks on what users pass."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesrisk as br
+
+
+def test_text_keywords_and_classes_build_the_same_model():
+    text = br.model("ngarch-skewt:ar=3,targeting=true")
+    assert text == br.model("ngarch-skewt", ar=3, targeting=True) == br.Garch("ngarch", "skewt", ar=3, targeting=True)
+    assert (text.label, br.model("hs:label=Old way").label) == ("ngarch-skewt:ar=3,targeting=true", "Old way")
+    nested = br.Ensemble([br.Dcc(margins=br.Garch(mean="zero", ar=1)), "hs"])
+    assert nested.spec == "ensemble:members=(dcc-normal:margins=(garch-normal:mean=zero,ar=1))+hs"
+    assert br.model(nested.spec) == nested
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("garch-normall", "Did you mean 'garch-normal'"),
+        ("gjr-t:targetting=true", "Did you mean 'targeting'"),
+        ("gjr-t:ar", "Cannot read 'ar'"),
+        ("gjr-t:ar=-1", "at least 0"),
+        ("gjr-t:targeting=maybe", "true or false"),
+        ("ewma:decay=1.2", "between 0 and 1"),
+        ("dcc-normal:nu=5", "t innovations only"),
+        ("dcc-t:nu=2", "above 2"),
+        ("dcc-t:margins=hs", "margins cannot be hs"),
+        ("garch-t:on=factors", "no option 'on'"),
+        ("dfm:k=many", "whole number"),
+    ],
+)
+def test_mistakes_in_a_model(text, message):
+    with pytest.raises(br.InputError, match=message):
+        br.model(text)
+
+
+def test_weights_are_matched_by_name_and_never_renormalised(sample):
+    def var(returns, weights=None):
+        return br.model("garch-t").fit(returns, weights).forecast(0.01).to_frame()["var"][0]
+
+    expected = var(2 * sample["MSFT"] - 0.5 * sample["AAPL"])
+    for weights in ([-0.5, 0, 0, 2], {"MSFT": 2, "AAPL": -0.5}, pd.Series({"MSFT": 2, "AAPL": -0.5})):
+        assert var(sample, weights) == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_dated_row_applies_from_its_date_to_the_history_of_todays_weights(sample):
+    table = pd.DataFrame({"AAPL": [1.0, 0.0], "IBM": [0.0, 1.0]}, pd.to_datetime(["2009-01-01", "2013-02-23"]))
+    run = br.backtest(sample, "hs", 990, levels=0.01, weights=table).forecasts.set_index("date")
+    for asset, dates in (("AAPL", slice("2013-02-22")), ("IBM", slice("2013-02-25", None))):
+        alone = br.backtest(sample[asset], "hs", 990, levels=0.01).forecasts.set_index("date")
+        pd.testing.assert_frame_equal(run.loc[dates], alone.loc[dates])
+    held = [br.model("hs").fit(sample[:last], table).weights.idxmax() for last in ("2013-02-21", "2013-02-22")]
+    assert held == ["AAPL", "IBM"]
+    with pytest.raises(br.InputError, match=r"start on 2013-02-23, but are needed for 2013-02-15"):
+        br.backtest(sample, "hs", 990, weights=table.iloc[1:])
+
+
+@pytest.mark.parametrize(
+    ("spoil", "options", "message"),
+    [
+        (lambda r: r, {"weights": [1, 2]}, "4 columns"),
+        (lambda r: r, {"weights": [0] * 4}, "Every weight is zero"),
+        (lambda r: r, {"weights": [1, np.nan, 0, 0]}, "'GOOG' is missing"),
+        (lambda r: r, {"method": "mcmc"}, "method cannot be"),
+        (lambda r: r, {"prior": "strong"}, "prior cannot be"),
+        (lambda r: r, {"seed": -1}, "seed"),
+        (lambda r: 100 * r, {"exact_portfolio": True}, "percentages"),
+        (lambda r: (1 + r).cumprod(), {}, "looks like prices"),
+        (lambda r: r.iloc[::-1], {}, "not in date order"),
+        (lambda r: r.iloc[[0, *range(200)]], {}, "two rows for"),
+        (lambda r: r.reset_index(), {}, "Dates belong in the index"),
+        (lambda r: r.replace(r.iloc[5, 1], np.inf), {}, "'GOOG' is infinite on 2009-03"),
+        (lambda r: r.set_axis(list("AABC"), axis=1), {}, "two columns named 'A'"),
+        (lambda r: np.zeros((100, 2, 2)), {}, "a row per period"),
+        (lambda r: r.iloc[:0], {}, "empty"),
+        (lambda r: "prices.csv", {}, "read_returns"),
+    ],
+)
+def test_mistakes_in_a_fit(sample, spoil, options, message):
+    with pytest.raises(br.InputError, match=message):
+        br.model("garch-normal").fit(spoil(sample), **options)
+
+
+@pytest.mark.parametrize(
+    "options", [{"draws": 10**9}, {"horizon": 10**5}, {"draws": 10**7, "horizon": 500}, {"horizon": 0}, {"value": -1}]
+)
+def test_limits_refuse_at_once(sample, options):
+    with pytest.raises(br.InputError, match=r"limit|at least|positive"):
+        br.model("ewma").fit(sample).forecast(**options)
+
+
+def test_too_few_scenarios_for_the_level(sample):
+    with pytest.warns(br.RiskWarning, match="too few"):
+        br.model("hs").fit(sample.iloc[:50]).forecast(0.01)
+
+
+def test_the_forecast_distribution(sample):
+    forecast = br.model("gjr-skewt").fit(sample).forecast(0.025)
+    row = forecast.to_frame().iloc[0]
+    assert forecast.cdf(forecast.quantile([0.9, 0.025])).tolist() == pytest.approx([0.9, 0.025])
+    assert forecast.tail_draws(0.025, 50_000).mean() == pytest.approx(-row["es"], rel=0.01)

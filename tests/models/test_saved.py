@@ -1,0 +1,58 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesrisk as br
+from bayesrisk.inference import solver
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("gjr-t", "nuts"),
+        ("garch-fhs", "laplace"),
+        ("dcc-t:breaks=wied", "map"),
+        ("dfm:on=factors", "map"),
+        ("ensemble", "map"),
+        ("hs", "map"),
+    ],
+)
+def test_a_saved_fit_forecasts_newer_data_without_refitting(sample, tmp_path, monkeypatch, name, method):
+    returns = sample.tz_localize("America/New_York")
+    factors = returns.iloc[:, :3].shift(1).fillna(0) + returns.iloc[:, 1:].to_numpy()
+    fit = br.model(name).fit(
+        returns.iloc[:900], [0.4, 0.3, 0.2, 0.1], method, factors=factors, level=0.025, samples=2000
+    )
+    fit.save(tmp_path)
+    monkeypatch.setattr(solver, "find_mode", None)
+    loaded = br.load_fit(tmp_path)
+    pd.testing.assert_series_equal(loaded.params, fit.params)
+    pd.testing.assert_frame_equal(loaded.forecast().to_frame(), fit.forecast().to_frame())
+    newer = [found.forecast(returns=returns, factors=factors) for found in (fit, loaded)]
+    pd.testing.assert_frame_equal(newer[0].to_frame(), newer[1].to_frame())
+    assert newer[1].as_of == returns.index[-1]
+    assert newer[1].to_frame()["var"][0] != fit.forecast().to_frame()["var"][0]
+
+
+def test_newer_data_must_be_like_the_old(sample):
+    fit = br.model("garch-t").fit(sample)
+    for options, message in [
+        ({"returns": 100 * sample}, "units"),
+        ({"returns": sample.drop(columns="IBM")}, "lack IBM"),
+        ({"weights": [1, 0, 0, 0]}, "Fit it again"),
+    ]:
+        with pytest.raises(br.InputError, match=message):
+            fit.forecast(**options)
+    np.testing.assert_array_equal(fit.forecast(returns=sample.iloc[:, ::-1]).to_frame(), fit.forecast().to_frame())
+
+
+def test_a_damaged_or_newer_fit_is_refused(sample, tmp_path):
+    br.model("ewma").fit(sample).save(tmp_path)
+    (tmp_path / "state.npz").write_bytes((tmp_path / "state.npz").read_bytes()[:500])
+    with pytest.raises(br.InputError, match="damaged"):
+        br.load_fit(tmp_path)
+    (tmp_path / "fit.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(br.InputError, match="newer bayesrisk"):
+        br.load_fit(tmp_path)
