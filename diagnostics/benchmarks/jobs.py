@@ -1,0 +1,188 @@
+"""Each job, done by bayesrisk through its public interface and by the fastest peer that does it correctly."""
+
+import itertools
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import arch.bootstrap
+import multiarch
+import multigarch
+import numpy as np
+import pandas as pd
+import scivol
+from arch.univariate import GARCH, NGARCH, ConstantMean, Normal, SkewStudent
+
+import bayesrisk as br
+from bayesrisk.data.reader import sample_path
+from diagnostics.benchmarks.timing import Job, Race, dow, log_returns, portfolio, seconds
+
+WINDOW = 1000
+scivol.settings.show_progress = False
+SCIVOL_GARCH = scivol.GARCH(1, 1) + scivol.Normal()
+
+
+def rolling(returns: Any, model: str, days: int, window: int = WINDOW, **options: Any) -> float:
+    """Seconds per daily refit with its forecast."""
+    return seconds(lambda: br.backtest(returns, [model], window, levels=[0.01], progress=False, **options)) / days
+
+
+def gap(ours: float, theirs: float) -> str:
+    return f"log-likelihood {ours - theirs:+.2f}"
+
+
+def arch_ngarch(returns: np.ndarray, start: Any = None) -> Any:
+    return ConstantMean(returns, volatility=NGARCH(), distribution=SkewStudent()).fit(disp="off", starting_values=start)
+
+
+def ngarch_fit() -> Race:
+    returns, model = portfolio(WINDOW), br.model("ngarch-skewt")
+    ours, theirs = partial(model.fit, returns, prior="flat"), partial(arch_ngarch, returns)
+    alike = theirs().model.fit(disp="off", backcast=returns.var())  # with its recursion started as ours is
+    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, alike.loglikelihood))
+
+
+def arch_loop(returns: np.ndarray, every: int = 25, days: int = 4) -> float:
+    """arch's warm-started refit and forecast, timed on short runs spread over the same dates."""
+    total, count = 0.0, 0
+    for first in range(0, len(returns) - WINDOW - days, every * days):
+        last = arch_ngarch(returns[first : first + WINDOW]).params
+        start = time.perf_counter()
+        for day in range(first + 1, first + days + 1):
+            fit = arch_ngarch(returns[day : day + WINDOW], last)
+            last = fit.params
+            fit.forecast(horizon=1), fit.model.distribution.ppf(0.01, last.iloc[-2:])
+        total, count = total + time.perf_counter() - start, count + days
+    return total / count
+
+
+def ngarch_rolling(**options: Any) -> Race:
+    days = 100 if options.get("method") else 1000
+    returns = portfolio(WINDOW + days)
+    return Race(rolling(returns, "ngarch-skewt", days, **options), arch_loop(returns, every=days // 40))
+
+
+def garch_fit(peer: str) -> Race:
+    returns, model = portfolio(WINDOW), br.model("garch-normal", mean="zero")
+    ours = partial(model.fit, returns, prior="flat")
+    theirs = partial(SCIVOL_GARCH.fit, returns) if peer == "scivol" else lambda: multigarch.GARCH().fit(returns)
+    loglik = theirs().loglikelihood if peer == "scivol" else theirs().loglik_
+    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, loglik))
+
+
+def garch_rolling(peer: str, **options: Any) -> Race:
+    from multigarch.backtest import rolling_var
+
+    returns = portfolio(WINDOW + 1000)
+    if peer == "scivol":
+        theirs = seconds(lambda: SCIVOL_GARCH.fit_rolling(returns, window=WINDOW, n_jobs=1))
+    else:
+        theirs = seconds(lambda: rolling_var(returns, multigarch.GARCH(), WINDOW))
+    return Race(rolling(returns, "garch-normal:mean=zero", 1000, **options), theirs / 1000)
+
+
+def multigarch_dcc(returns: pd.DataFrame, method: str = "full") -> Any:
+    return multigarch.DCC(n_jobs=1, mean="constant", method=method).fit(returns.to_numpy())
+
+
+def dcc_fit(assets: int) -> Race:
+    returns = dow(WINDOW, assets)
+    ours, theirs = partial(br.model("dcc-normal").fit, returns, prior="flat"), partial(multigarch_dcc, returns)
+    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, theirs().loglik_))
+
+
+def dcc_t_fit() -> Race:
+    returns = dow(WINDOW, 10)
+    ours = partial(br.model("dcc-t").fit, returns, prior="flat")
+    theirs = partial(multiarch.DCC(returns, dist="t", convention="rmgarch").fit, se=None)  # our start-up convention
+    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, theirs().loglik))
+
+
+def dcc_rolling(**options: Any) -> Race:
+    returns, settings = dow(WINDOW + 100, 10), {"univariate_spec": SCIVOL_GARCH, "n_jobs": 1, "compute_se": False}
+    start = time.perf_counter()
+    scivol.DCC(1, 1).fit_rolling(returns.to_numpy(), window=WINDOW, **settings)
+    theirs = (time.perf_counter() - start) / 101
+    return Race(rolling(returns, "dcc-normal", 100, **options), theirs)
+
+
+def copula_simulation(fresh_seed: bool) -> Race:
+    returns, seeds = dow(WINDOW, 4), itertools.count() if fresh_seed else itertools.repeat(0)
+    fit = br.model("copula-t", margins="garch-t").fit(returns, prior="flat")
+    peer = multiarch.DCC(returns, dist="t", copula="t").fit(se=None)
+    theirs = partial(peer.value_at_risk, np.full(4, 0.25), 0.01, n_sims=200_000, seed=0)
+    check = f"VaR {fit.forecast(0.01).to_frame()['var'][0] / abs(theirs()['VaR']) - 1:+.1%}"
+    return Race(seconds(lambda: fit.forecast(0.01, seed=next(seeds)).to_frame()), seconds(theirs), check)
+
+
+def dcc_al_fit(method: str) -> Race:
+    returns = dow(3000)
+    ours = partial(br.model("dcc-al").fit, returns, prior="flat")
+    return Race(seconds(ours), seconds(partial(multigarch_dcc, returns, method)))
+
+
+def confidence_set() -> Race:
+    losses = pd.DataFrame(np.random.default_rng(0).exponential(size=(1900, 10)) + np.linspace(0, 0.1, 10))
+
+    def theirs() -> pd.Series:
+        peer = arch.bootstrap.MCS(losses, 0.1, reps=10_000, block_size=1, method="R", bootstrap="circular", seed=0)
+        peer.compute()
+        return peer.pvalues["Pvalue"].sort_index()
+
+    ours = partial(br.mcs, losses, reps=10_000)
+    apart = np.abs(np.sort(ours()["pvalue"]) - np.sort(theirs())).max()
+    return Race(seconds(ours), seconds(theirs), f"p-values within {apart:.3f}")
+
+
+def panel_day(model: str) -> Race:
+    returns = log_returns("us_wide_daily_adjusted_prices_2007_2009").iloc[250:520]
+    some = returns.iloc[:250, ::50]
+
+    def theirs() -> None:
+        for _, column in some.items():
+            ConstantMean(column.to_numpy(), volatility=GARCH(), distribution=Normal()).fit(disp="off").forecast()
+
+    return Race(rolling(returns, model, 20, window=250), seconds(theirs) * returns.shape[1] / some.shape[1])
+
+
+def nuts_efficiency() -> Race:
+    from diagnostics.benchmarks.scan import seconds_per_effective_draw
+
+    return Race(*seconds_per_effective_draw(portfolio(WINDOW)))
+
+
+def waiting() -> Race:
+    script = (
+        f"import arch, pandas; r = 100 * pandas.read_csv({str(sample_path())!r}, index_col=0).pct_change().dropna();"
+        "print(arch.arch_model(r.mean(axis=1), o=1, dist='skewt').fit(disp='off').forecast().variance)"
+    )
+    ours = [str(Path(sys.executable).with_name("bayesrisk")), "forecast", str(sample_path()), "--model", "gjr-skewt"]
+    run = partial(subprocess.run, check=True, capture_output=True)
+    return Race(seconds(lambda: run(ours)), seconds(lambda: run([sys.executable, "-c", script])))
+
+
+JOBS = [
+    Job("ngarch-skewt, one fit", "arch", 15, ngarch_fit),
+    Job("ngarch-skewt, rolling day", "arch", 200, ngarch_rolling),
+    Job("ngarch-skewt, rolling day, flat prior", "arch", 200, partial(ngarch_rolling, prior="flat")),
+    Job("ngarch-skewt, rolling Laplace day", "arch (ML)", 1, partial(ngarch_rolling, method="laplace")),
+    Job("ngarch-skewt, NUTS effective draw", "scan", 15, nuts_efficiency),
+    *(Job("garch-normal, one fit", peer, 1, partial(garch_fit, peer)) for peer in ("scivol", "multigarch")),
+    *(Job("garch-normal, rolling day", peer, 8, partial(garch_rolling, peer)) for peer in ("scivol", "multigarch")),
+    Job("garch-normal, rolling day, flat prior", "scivol", 8, partial(garch_rolling, "scivol", prior="flat")),
+    *(Job(f"dcc-normal, {assets} assets", "multigarch", 3, partial(dcc_fit, assets)) for assets in (10, 20)),
+    Job("dcc-t, 10 assets", "multiarch", 10, dcc_t_fit),
+    Job("dcc-normal, rolling day", "scivol", 5, dcc_rolling),
+    Job("dcc-normal, rolling day, flat prior", "scivol", 5, partial(dcc_rolling, prior="flat")),
+    Job("copula-t, 200,000 draws", "multiarch", 80, partial(copula_simulation, False)),
+    Job("copula-t, 200,000 draws, new seed", "multiarch", 80, partial(copula_simulation, True)),
+    Job("dcc-al, 28 assets x 3,000 days", "multigarch (DCC)", 1, partial(dcc_al_fit, "full")),
+    Job("dcc-al, 28 assets x 3,000 days", "multigarch (composite DCC)", 1, partial(dcc_al_fit, "cl")),
+    Job("model confidence set", "arch", 10, confidence_set),
+    Job("asset-fhs, 2,495 stocks, rolling day", "arch loop", 30, partial(panel_day, "asset-fhs")),
+    Job("dfm, 2,495 stocks, rolling day", "arch loop", 500, partial(panel_day, "dfm")),
+    Job("bayesrisk forecast, whole command", "arch script", 1 / 1.5, waiting),
+]
