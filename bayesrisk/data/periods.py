@@ -87,8 +87,9 @@ def partial_periods(dates: pd.DatetimeIndex, code: str) -> list[str]:
     periods = dates[[0, -1]].to_period(code)
     days = dates[[0, -1]].to_numpy().astype("datetime64[D]")
     week = "1111111" if (dates.day_of_week >= 5).mean() > 0.25 else "1111100"
+    day = np.timedelta64(1, "D")
     before = np.busday_count(np.datetime64(periods[0].start_time.date()), days[0], weekmask=week)
-    after = np.busday_count(days[1] + 1, np.datetime64(periods[1].end_time.date()) + 1, weekmask=week)
+    after = np.busday_count(days[1] + day, np.datetime64(periods[1].end_time.date()) + day, weekmask=week)
     notes = []
     if before > 0:
         notes.append(f"The first {NOUNS[code]} is partial: its returns start on {date_text(dates[0])}.")
