@@ -10,7 +10,6 @@ import numpy as np
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, listing
 from bayesrisk.inference.solver import Solver
-from bayesrisk.models import quantile
 from bayesrisk.models.base import Model
 from bayesrisk.models.fit import require_rows
 from bayesrisk.models.fitted import Fitted, grouped, joined, merged
@@ -19,10 +18,11 @@ from bayesrisk.models.process import Process, Request
 from bayesrisk.predictive.base import Predictive
 from bayesrisk.predictive.blend import Blend
 
-DEFAULT_MEMBERS = ("ngarch-skewt", "gjr-fhs", "caviar-ig")
+# The members and constants come from diagnostics/ensemble_choice.py.
+DEFAULT_MEMBERS = ("ngarch-skewt", "garch-skewt", "gjr-t", "ngarch-fhs")
 SCORING_LEVEL = 0.025
 HOLDOUT = 250  # periods, or a third of a shorter window
-SHARPNESS = 0.1  # of the weights, per unit of summed joint loss
+SHARPNESS = 0.03  # of the weights, per unit of summed joint loss
 SHRINKAGE = 0.5  # toward equal weights
 _SCORING_DRAWS = 10_000
 
@@ -38,7 +38,10 @@ class EnsembleProcess(Process):
         """Each member that can simulate gives a share of the paths in proportion to its weight."""
         if not self.path_weights.any():
             return super().portfolio_paths(window, request)
-        ends = np.round(request.draws * np.cumsum(self.path_weights) / self.path_weights.sum()).astype(int)
+        # Rounded at random, or a posterior draw with one path to give would always take the same member's.
+        offset = np.random.default_rng([request.seed, request.stream]).random()
+        ends = (request.draws * np.cumsum(self.path_weights) / self.path_weights.sum() + offset).astype(int)
+        ends = np.minimum(ends, request.draws)
         parts = [
             member.portfolio_paths(window, replace(request, draws=int(count), stream=request.stream * len(ends) + i))
             for i, (member, count) in enumerate(zip(self.members, np.diff(ends, prepend=0)))
@@ -66,7 +69,7 @@ class Ensemble(Model):
     """Averages its members' VaR and ES, with weights earned out of sample inside the window.
 
     Each member is fitted without the window's last 250 periods and scored on them by the FZ0 joint loss at 2.5%.
-    Its weight is half an equal share, and half a share in proportion to exp(-0.1 x its summed loss).
+    Its weight is half an equal share, and half a share in proportion to exp(-0.03 x its summed loss).
     """
 
     members: Any = None
@@ -109,9 +112,6 @@ class Ensemble(Model):
         holdout = min(HOLDOUT, len(window) // 3)
         training = replace(window.ending(holdout), levels=(SCORING_LEVEL,))
         members = self._members
-        if self.members is None:  # the default line-up adapts to a short sample; a user's own does not
-            reaches = len(training) >= quantile.MINIMUM_ROWS and quantile.enough_rows(window)
-            members = tuple(member for member in members if reaches or not member.needs_level)
         scorer = solver.within(f"holdout {HOLDOUT}", "map")
         losses = np.array([_holdout_loss(member, training, window, scorer) for member in members])
         weights = combination_weights(losses)
