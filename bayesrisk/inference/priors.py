@@ -187,7 +187,7 @@ def _settle(problem: Problem, start: Floats, position: int, row: int, ranges: Ra
         ends = sorted([max(entry.lower, -1e3), min(entry.upper, 1e3)], key=parameter)
         for _ in range(70):
             middle = sum(ends) / 2
-            ends[parameter(middle) > wanted] = middle
+            ends[int(parameter(middle) > wanted)] = middle
         return sum(ends) / 2
 
     value = coordinate(float(np.clip(parameter(start[position]), low, high)))
