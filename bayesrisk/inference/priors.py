@@ -1,6 +1,7 @@
 """Flat, weak and user priors."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,9 @@ Prior = str | Mapping[str, Any]
 Ranges = tuple[Sequence[float], Sequence[float]]  # a distribution's central 80%, and its support
 
 _FAR = 10.0  # for an unbounded coordinate, all of which are free of units
+_SOFTNESS = 1e-3  # of a wall, as a share of the prior's central 80%
+
+_densities: dict[object, compiler.LogDensity] = {}  # kept for the process, since each takes long to compile
 
 
 class Priors:
@@ -40,13 +44,11 @@ class Priors:
         # The bounds of each coordinate that a user's prior has made flat. A saved fit's draws need them.
         self.bounds: dict[str, Sequence[float]] = {}
         self._ranges: dict[str, Ranges] = {}
-        self._densities: dict[object, compiler.LogDensity] = {}
 
     @property
     def description(self) -> str | dict[str, str]:
         """What identifies this prior in a run's settings."""
-        described = {name: given.dprint(file="str", id_type="") for name, given in self.given.items()}
-        return {name: re.sub(r"RNG\(.*\)|\s+", "", text) for name, text in described.items()} or self.name
+        return {name: _described(given) for name, given in self.given.items()} or self.name
 
     @property
     def can_draw(self) -> bool:
@@ -117,10 +119,18 @@ class Priors:
         starts[1:, list(chosen)] = np.where(np.isnan(starts[1:, list(chosen)]), np.nan, first[list(chosen)])
         starts = np.where(np.isnan(starts) & (problem.profile is not None), first, starts)
         starts[0] = first
-        key = problem.log_density, tuple(chosen.items()), tuple(rows.items())
-        if key not in self._densities:
-            self._densities[key] = _penalised(problem, rows, priors)
-        density = self._densities[key]
+        ranges = {position: self._ranges[name] for position, name in chosen.items()}
+        key = (
+            problem.log_density,
+            tuple(problem.names),
+            *((at, rows[at], _identity(priors[at], ranges[at])) for at in rows),
+        )
+        if key not in _densities:
+            _densities[key] = _penalised(problem, rows, priors, ranges)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Loop fusion failed")
+                compiler.address(_densities[key], True)
+        density = _densities[key]
         profile = problem.profile and (density, lambda point, *_: point)
         return replace(problem, space=self._freed(problem, step), starts=starts, penalised=density, profile=profile)
 
@@ -132,6 +142,15 @@ def weak_draws(space: Space, count: int, rng: np.random.Generator) -> Floats:
         shift = table[i, objective.SLOPE] * x[:, int(table[i, objective.PARENT])]
         x[:, i] = rng.logistic(size=count) if entry.prior is None else rng.normal(*entry.prior, count) + shift
     return np.array([objective.constrain(row, space.template, table) for row in x])
+
+
+def _described(distribution: Any) -> str:
+    return re.sub(r"RNG\(.*\)|\s+", "", distribution.dprint(file="str", id_type=""))
+
+
+def _identity(distribution: Any, ranges: Ranges) -> tuple[object, ...]:
+    """The printed graph cuts long arguments short, so seeded quantiles and the support go with it."""
+    return _described(distribution), *ranges[0], *ranges[1]
 
 
 def _keys(problem: Problem, entry: Coordinate) -> list[str]:
@@ -150,7 +169,9 @@ def _detached(entry: Coordinate, parent: Coordinate) -> Coordinate:
     return replace(entry, prior=prior, follows=None)
 
 
-def _penalised(problem: Problem, rows: dict[int, int], priors: dict[int, Any]) -> compiler.LogDensity:
+def _penalised(
+    problem: Problem, rows: dict[int, int], priors: dict[int, Any], ranges: dict[int, Ranges]
+) -> compiler.LogDensity:
     """The log-likelihood plus the user's densities, and the Jacobian that carries them to the coordinates."""
     pm = import_pymc()
     import pytensor.tensor as pt
@@ -163,6 +184,12 @@ def _penalised(problem: Problem, rows: dict[int, int], priors: dict[int, Any]) -
         slopes = []
         for position, row in rows.items():
             total += pm.logp(priors[position], parameters[row])
+            # A search cannot rest against a cliff, so the density falls away smoothly just inside each end.
+            (low, high), ends = ranges[position]
+            for end, side in zip(ends, (-1.0, 1.0)):
+                if np.isfinite(end):
+                    depth = side * (parameters[row] - end) / (_SOFTNESS * (high - low)) + 4
+                    total -= 0.5 * pt.maximum(depth, 0.0) ** 2
             gradient = pt.grad(parameters[row], point)
             slopes.append([gradient[other] for other in rows])
         for i, pivot in enumerate(slopes):  # elimination: the determinant is the product of the pivots
