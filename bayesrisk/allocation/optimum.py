@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesrisk.allocation.choice import OBJECTIVES, Mandate
 from bayesrisk.allocation.constraints import Bounds
-from bayesrisk.core.errors import require_choice, warn
+from bayesrisk.core.errors import notify, require_choice, warn
 from bayesrisk.core.levels import Level, percent
 from bayesrisk.data.frames import date_text
 from bayesrisk.inference.priors import Prior
@@ -15,6 +15,11 @@ from bayesrisk.inference.solver import Solver
 from bayesrisk.models.base import Model
 from bayesrisk.models.fit import estimate_once
 from bayesrisk.models.registry import model as named_model
+
+OPTIMISM = (
+    "A minimised risk is biased low, the more so with many assets, because the weights also exploit the model's "
+    "errors. Backtest the allocation to see how often its VaR is exceeded."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,7 +55,8 @@ class Optimum:
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain values that JSON can hold."""
         factors = self.tail_factors.astype(object).where(self.tail_factors.notna(), None).to_dict("index")
-        return vars(self) | {"as_of": date_text(self.as_of), "weights": self.weights.to_dict(), "tail_factors": factors}
+        plain = {"as_of": date_text(self.as_of), "weights": self.weights.to_dict(), "tail_factors": factors}
+        return vars(self) | plain | {"note": OPTIMISM}
 
     def __repr__(self) -> str:
         return (
@@ -117,6 +123,7 @@ def optimize(
     warnings = [f"Minimum {OBJECTIVES[objective]} by {spec.label}: {doubt}." for doubt in choice.doubts]
     for message in warnings:
         warn(message)
+    notify(OPTIMISM)
     return Optimum(
         spec.label,
         objective,
