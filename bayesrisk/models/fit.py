@@ -328,12 +328,10 @@ class Fit:
 
 def stale_warnings(window: Window) -> list[str]:
     warnings = []
-    for name in window.history.stale(window)[:10]:
-        moved = np.flatnonzero(window.values[window.history.columns.index(name)])
-        still = window.ending(0)
-        still.start += moved[-1] + 1 if len(moved) else 0
+    for name, (start, stop) in list(window.history.stale(window).items())[:10]:
+        which = f"its last {stop - start} returns" if stop == window.stop else f"{stop - start} returns in a row"
         warnings.append(
-            f"Column '{name}' is stale: its last {len(still)} returns, {still.span}, are zero. Its risk, and so the "
-            "portfolio's, will be understated. Mend the prices or drop the column."
+            f"Column '{name}' is stale: {which}, {replace(window, start=start, stop=stop).span}, are zero. Its risk, "
+            "and so the portfolio's, will be understated. Mend the prices or drop the column."
         )
     return warnings

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from bayesrisk.models.base import Model
 
 Pnl = Callable[[Floats, Floats], Floats]
-STALE_RUN = 5  # zero returns in a row
+STALE_RUN = 5  # zero returns in a row, at the end of a window
+_STALE_EARLIER = 10  # the same before the end
 
 
 class History:
@@ -92,20 +93,31 @@ class History:
             return scenarios[0] * weights[0]
         return log_return(weights @ np.expm1(scenarios)) if self.exact else weights @ scenarios
 
-    def stale(self, window: "Window") -> list[str]:
-        """Held assets whose prices had stopped moving by the end of the window."""
-        if not self._stale_ends[window.stop]:
-            return []
-        still = ~self.values[:, window.stop - STALE_RUN : window.stop].any(axis=1)
-        return [self.columns[i] for i in np.flatnonzero(still & (window.weights != 0))]
+    def stale(self, window: "Window") -> dict[str, tuple[int, int]]:
+        """Held assets and factors whose prices stood still for longer than they have moved since, and in which rows.
+
+        One tick does not end the doubt: a variance that collapsed takes time to recover.
+        """
+        found = {} if self.factors is None else self.factors.stale(window.factors)
+        columns, starts, stops, in_doubt = self._zero_runs
+        if in_doubt[window.stop]:
+            starts, stops = np.maximum(starts, window.start), np.minimum(stops, window.stop)
+            since = window.stop - stops
+            needed = np.where(since == 0, STALE_RUN, np.maximum(since + 1, _STALE_EARLIER))
+            for i in np.flatnonzero((stops - starts >= needed) & (window.weights[columns] != 0)):
+                found[self.columns[columns[i]]] = int(starts[i]), int(stops[i])
+        return found
 
     @cached_property
-    def _stale_ends(self) -> Any:
-        zero, ends = self.values == 0, np.zeros(len(self) + 1, dtype=bool)
-        if len(self) >= STALE_RUN and zero.any():
-            runs = [zero[:, lag : len(self) - STALE_RUN + 1 + lag] for lag in range(STALE_RUN)]
-            ends[STALE_RUN:] = np.logical_and.reduce(runs).any(axis=0)
-        return ends
+    def _zero_runs(self) -> tuple[Any, Any, Any, Any]:
+        """The column, start and stop of each long run of zeros, and the window ends that any can reach."""
+        columns, edges = np.nonzero(np.diff(self.values == 0, prepend=False, append=False))
+        long = edges[1::2] - edges[::2] >= STALE_RUN
+        columns, starts, stops = columns[::2][long], edges[::2][long], edges[1::2][long]
+        in_doubt = np.zeros(len(self) + 1, dtype=bool)
+        for start, stop in zip(starts, stops):
+            in_doubt[start + STALE_RUN : 2 * stop - start] = True
+        return columns, starts, stops, in_doubt
 
     def _require_data(self, weights: Floats, start: int, stop: int) -> None:
         if self.gaps is not None:

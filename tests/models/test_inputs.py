@@ -102,3 +102,16 @@ def test_the_forecast_distribution(sample):
     row = forecast.to_frame().iloc[0]
     assert forecast.cdf(forecast.quantile([0.9, 0.025])).tolist() == pytest.approx([0.9, 0.025])
     assert forecast.tail_draws(0.025, 50_000).mean() == pytest.approx(-row["es"], rel=0.01)
+
+
+def test_stale_prices_are_named_until_they_have_moved_for_as_long(sample):
+    returns = sample.copy()
+    returns.iloc[900:930, 0] = 0.0
+    with pytest.warns(br.RiskWarning, match="'AAPL' is stale: 30 returns in a row"):
+        br.model("ewma").fit(returns.iloc[:931])
+    with pytest.warns(br.RiskWarning, match="'AAPL' is stale"):
+        br.model("dfm:on=factors").fit(sample[["IBM"]].iloc[:931], factors=returns.drop(columns="IBM"))
+    with pytest.warns(br.RiskWarning, match="stale prices in AAPL"):
+        status = br.backtest(returns, "ewma", 900, levels=0.01).forecasts["status"]
+    assert list(status.index[status != "ok"]) == list(range(5, 60))
+    assert not br.model("ewma").fit(returns.iloc[:931], {"IBM": 1}).warnings
