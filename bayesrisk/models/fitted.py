@@ -9,7 +9,7 @@ import numpy as np
 from bayesrisk.core.arrays import Floats
 from bayesrisk.inference.solver import Estimate
 from bayesrisk.models.history import Window
-from bayesrisk.models.process import Process, Request, cumulative
+from bayesrisk.models.process import AssetProcess, Process, Request, cumulative
 from bayesrisk.predictive.base import Predictive
 from bayesrisk.predictive.scenarios import Scenarios
 
@@ -51,6 +51,11 @@ class Fitted:
     @property
     def at_mode(self) -> Any:
         return self.assemble([step.estimate.point for step in self.steps])
+
+    @property
+    def takes_any_weights(self) -> bool:
+        """False if its parameters describe only the portfolio it was fitted to."""
+        return isinstance(self.processes[0], AssetProcess)
 
     @property
     def processes(self) -> list[Process]:

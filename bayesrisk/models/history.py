@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 Pnl = Callable[[Floats, Floats], Floats]
 STALE_RUN = 5  # zero returns in a row, at the end of a window
 _STALE_EARLIER = 10  # the same before the end
+_DRIFT = 0.05  # tracking error, as a share of volatility, within which two portfolios can share parameters
 
 
 class History:
@@ -227,6 +228,13 @@ class Window:
     def factors(self) -> "Window":
         assert self.history.factors is not None
         return self.history.factors.window(self.start, self.stop, self.levels)
+
+    def resembles(self, weights: Floats) -> bool:
+        """Whether parameters fitted to the portfolio of ``weights`` also describe this one."""
+        if np.array_equal(weights, self.weights):
+            return True
+        series = self.series
+        return bool((self.history.portfolio(self.start, self.stop, weights) - series).std() <= _DRIFT * series.std())
 
     def ending(self, periods_earlier: int) -> "Window":
         return replace(self, stop=self.stop - periods_earlier)

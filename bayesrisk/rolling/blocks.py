@@ -110,6 +110,7 @@ class _Walk:
         )
         self.block = Block(task.first, np.empty(shape[0]), risk, summary, tails, np.full(shape, "ok", dtype=object))
         self.fits: list[Fitted | None] = [None] * len(job.models)
+        self.fitted_weights: dict[int, Floats] = {}
 
     def run(self, tick: Callable[[], None] | None) -> Block:
         job, (first, stop, _), listed = self.job, self.task, None
@@ -162,8 +163,9 @@ class _Walk:
     def _forecast(self, row: int, number: int, window: Window, realised: Floats, solver: Solver) -> list[str]:
         """Fill one model's entries for one date, and return any doubts about them."""
         job, block, fitted, doubts = self.job, self.block, self.fits[number], []
-        if fitted is None:
+        if fitted is None or self._outgrown(fitted, number, window):
             fitted = self.fits[number] = job.models[number]._estimate(window, solver)
+            self.fitted_weights[number] = window.weights
             if failures := fitted.failures:
                 raise ArithmeticError(f"no convergence for {listing(failures)}")
         if job.method != "map":
@@ -182,6 +184,12 @@ class _Walk:
         if reason := doubt(predictive, job.levels, risk):
             doubts.append(reason)
         return doubts
+
+    def _outgrown(self, fitted: Fitted, number: int, window: Window) -> bool:
+        """Whether dated weights have moved away from the one portfolio that a fit describes."""
+        if window.history.schedule.applies is None or fitted.takes_any_weights:
+            return False
+        return not window.resembles(self.fitted_weights[number])
 
     def _keep_params(self, row: int, number: int, fitted: Fitted) -> None:
         params = self.block.params

@@ -114,3 +114,12 @@ def test_a_thousand_refits_compile_nothing_and_hold_memory_flat():
     assert compiled.buffer == []
     assert kept < 300_000  # a leaked window alone would be 8 MB
     assert most < 2_000_000
+
+
+@pytest.mark.parametrize("name", ["garch-normal", "caviar-ig"])
+def test_a_model_of_one_portfolio_is_refitted_when_the_weights_move(sample, name):
+    table = pd.DataFrame({"IBM": [1.0, 0.0, 0.0], "AAPL": [0.0, 5.0, 5.01]}, sample.index[[0, 995, 997]])
+    run = br.backtest(sample, name, 990, refit_every=10, levels=0.025, weights=table, keep_params=True)
+    fresh = br.model(name).fit(sample.iloc[5:995], {"AAPL": 5}).forecast(0.025).to_frame()["var"][0]
+    assert run.forecasts["var"][5] == pytest.approx(fresh, rel=1e-3)
+    assert run.params[name]["omega"].nunique() == 2
