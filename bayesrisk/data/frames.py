@@ -38,18 +38,18 @@ def date_text(label: object) -> str:
     return f"row {label}" if isinstance(label, int | np.integer) else str(label)
 
 
-def index_to_arrays(index: pd.Index) -> dict[str, Any]:
+def index_to_arrays(index: pd.Index, prefix: str = "") -> dict[str, Any]:
     """An index as arrays that need no pickling."""
     zone = getattr(index, "tz", None)
     labels = (index if zone is None else index.tz_convert(None)).to_numpy()
     return {
-        "dates": labels.astype(str) if labels.dtype.kind == "O" else labels,
-        "zone": np.array(str(zone or "")),
+        f"{prefix}dates": labels.astype(str) if labels.dtype.kind == "O" else labels,
+        f"{prefix}zone": np.array(str(zone or "")),
     }
 
 
-def index_from_arrays(arrays: Any) -> pd.Index:
-    index, zone = pd.Index(arrays["dates"], name="date"), str(arrays["zone"])
+def index_from_arrays(arrays: Any, prefix: str = "") -> pd.Index:
+    index, zone = pd.Index(arrays[f"{prefix}dates"], name="date"), str(arrays[f"{prefix}zone"])
     return index.tz_localize("UTC").tz_convert(zone) if zone else index
 
 

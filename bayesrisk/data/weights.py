@@ -18,7 +18,7 @@ class Schedule:
 
     rows: Floats
     applies: Ints | None = None  # -1 before the first row's date; None if there is one row for all time
-    first_date: object = None
+    dates: Any = None  # of the rows
 
     def at(self, period: int, dates: pd.Index) -> Floats:
         if self.applies is None:
@@ -26,7 +26,7 @@ class Schedule:
         if self.applies[period] < 0:
             needed = date_text(dates[min(period, len(dates) - 1)])
             raise InputError(
-                f"The weights start on {date_text(self.first_date)}, but are needed for {needed}. "
+                f"The weights start on {date_text(self.dates[0])}, but are needed for {needed}. "
                 "Add an earlier row, or start later."
             )
         return self.rows[self.applies[period]]
@@ -96,7 +96,7 @@ def _dated(table: pd.DataFrame, returns: pd.DataFrame) -> Schedule:
     following = table.index.searchsorted(_next_period(dates), side="right") - 1
     if len(dates) > 2 and dates[-3:].isin(table.index).all():  # a row per period, so the next row is the next period's
         following = min(applies[-1] + 1, len(table) - 1)
-    return Schedule(rows, np.append(applies, following), table.index[0])
+    return Schedule(rows, np.append(applies, following), table.index)
 
 
 def _next_period(dates: pd.Index) -> Any:

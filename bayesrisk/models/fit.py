@@ -237,7 +237,8 @@ class Fit:
         draws, seed : int
             For whatever is simulated.
         returns, weights, factors
-            Newer data to filter with the same parameters, or another portfolio of the same assets.
+            Newer data to filter with the same parameters, or another portfolio of the same assets. By default the
+            weights are the fit's, and of a dated table the row then in force.
         compound : bool
             Whether a path's returns compound, as simple returns in decimals do. By default they add.
         value : float
@@ -249,7 +250,7 @@ class Fit:
         if self.model.needs_level and not set(chosen) <= set(window.levels):
             fitted = self.model._estimate(replace(window, levels=chosen), self._solver)
         doubts = self._doubts(fitted)
-        if returns is not None or weights is not None:
+        if returns is not None or weights is not None or factors is not None:
             window = self._other_window(returns, weights, factors)
             doubts += stale_warnings(window)
         for message in doubts:
@@ -265,10 +266,10 @@ class Fit:
             raise InputError(f"The new returns lack {listing(absent)}, which the model was fitted to.")
         if factors is None and old.factors is not None:
             factors = old.factor_frame
-        given = self._window.weights if weights is None else weights
+        given = next(held for held in (weights, old.dated_weights, self._window.weights) if held is not None)
         window = History(frame[list(old.columns)], [self.model], given, factors, old.exact, old.pnl).window()
         require_rows(self.model, window)
-        if weights is not None and not isinstance(self._fitted.at_mode, AssetProcess):
+        if not (self._fitted.takes_any_weights or window.resembles(self._window.weights)):
             raise InputError(f"{self.model.label} was fitted to one portfolio's returns. Fit it again for new weights.")
         ratio = np.nanstd(window.values) / np.nanstd(old.values)
         if not 1 / 15 < ratio < 15:

@@ -69,6 +69,11 @@ class History:
             self._require_data(weights, start, stop)
         return Window(self, start, stop, weights, levels, listed)
 
+    @property
+    def dated_weights(self) -> pd.DataFrame | None:
+        plan = self.schedule
+        return None if plan.applies is None else pd.DataFrame(plan.rows, plan.dates, self.columns)
+
     def portfolio(self, start: int, stop: int, weights: Floats) -> Floats:
         """What ``weights`` would have returned in each of those periods."""
         if self._fixed is not None and weights.base is self.schedule.rows:

@@ -30,6 +30,8 @@ def save_fit(fit: Fit, folder: PathLike) -> Path:
     arrays = {"returns": history.values, "weights": window.weights, **index_to_arrays(history.dates)}
     if history.factors is not None:
         arrays["factors"] = history.factor_frame.to_numpy()
+    if (table := history.dated_weights) is not None:
+        arrays |= {"weights": table.to_numpy(), **index_to_arrays(table.index, "weight_")}
     manifest = {
         "model": fit.model.spec,
         "label": fit.model.label,
@@ -82,7 +84,10 @@ def load_fit(folder: PathLike, *, pnl: Pnl | None = None) -> Fit:
     dates, spec = index_from_arrays(arrays), model(manifest["model"], label=manifest["label"])
     returns = pd.DataFrame(arrays["returns"].T, dates, manifest["columns"])
     factors = manifest["factors"] and pd.DataFrame(arrays["factors"], dates, manifest["factors"])
-    history = History(returns, [spec], arrays["weights"], factors, manifest["exact_portfolio"], pnl)
+    weights = arrays["weights"]
+    if "weight_dates" in arrays:
+        weights = pd.DataFrame(weights, index_from_arrays(arrays, "weight_"), manifest["columns"])
+    history = History(returns, [spec], weights, factors, manifest["exact_portfolio"], pnl)
     prior = "flat" if manifest["prior"] == "flat" else "weak"
     solver = Solver(manifest["method"], prior, manifest["seed"], manifest["samples"], manifest["calibrate"])
     solver.stored, solver.priors.name, solver.priors.bounds = steps, manifest["prior"], manifest["bounds"]

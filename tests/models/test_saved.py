@@ -56,3 +56,16 @@ def test_a_damaged_or_newer_fit_is_refused(sample, tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(br.InputError, match="newer bayesrisk"):
         br.load_fit(tmp_path)
+
+
+def test_newer_data_take_the_dated_weights_then_in_force(sample, tmp_path):
+    table = pd.DataFrame({"IBM": [1.0, 0.0], "AAPL": [0.0, 5.0]}, sample.index[[0, 950]])
+    fit = br.model("dcc-normal").fit(sample.iloc[:900], table)
+    expected = fit.forecast(returns=sample, weights={"AAPL": 5}).to_frame()
+    for found in (fit, br.load_fit(fit.save(tmp_path))):
+        assert found.weights["IBM"] == 1
+        pd.testing.assert_frame_equal(found.forecast(returns=sample).to_frame(), expected)
+    fit = br.model("garch-normal").fit(sample.iloc[:900], table)
+    assert fit.forecast(returns=sample.iloc[:940]).as_of == sample.index[939]
+    with pytest.raises(br.InputError, match="Fit it again"):
+        fit.forecast(returns=sample)
