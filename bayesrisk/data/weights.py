@@ -39,7 +39,8 @@ def schedule(weights: Any, returns: pd.DataFrame) -> Schedule:
         return Schedule(np.full((1, len(columns)), 1 / len(columns)))
     if isinstance(weights, pd.DataFrame):
         return _dated(weights, returns)
-    if isinstance(weights, pd.Series) and isinstance(weights.index, pd.RangeIndex):
+    numbered = isinstance(weights, pd.Series) and weights.index.equals(pd.RangeIndex(len(weights)))
+    if numbered and isinstance(weights.index, pd.RangeIndex) and not weights.index.astype(str).isin(columns).all():
         weights = weights.to_numpy()
     if isinstance(weights, Mapping | pd.Series):
         names, amounts = [str(name) for name, _ in weights.items()], [amount for _, amount in weights.items()]
@@ -85,6 +86,8 @@ def _checked(rows: Floats, columns: pd.Index, dates: pd.Index | None = None) -> 
 
 
 def _dated(table: pd.DataFrame, returns: pd.DataFrame) -> Schedule:
+    if isinstance(table.index, pd.PeriodIndex):  # a month's weights apply throughout it
+        table = table.to_timestamp(how="start")
     table, dates = as_frame(table.sort_index(), "weights"), returns.index
     rows = _checked(_by_name(list(table.columns), table.to_numpy(), returns.columns), returns.columns, table.index)
     dated = isinstance(dates, pd.DatetimeIndex)
@@ -92,6 +95,8 @@ def _dated(table: pd.DataFrame, returns: pd.DataFrame) -> Schedule:
         return Schedule(rows)
     if dated != isinstance(table.index, pd.DatetimeIndex) or (dated and (dates.tz is None) != (table.index.tz is None)):
         raise InputError("A table of weights must be indexed like the returns: both by date, in the same time zone.")
+    if "O" in (dates.dtype.kind, table.index.dtype.kind):
+        raise InputError("Text labels do not say which weights come first. Convert the dates with pandas.to_datetime.")
     applies = table.index.searchsorted(dates, side="right") - 1
     following = table.index.searchsorted(_next_period(dates), side="right") - 1
     if len(dates) > 2 and dates[-3:].isin(table.index).all():  # a row per period, so the next row is the next period's
@@ -105,4 +110,7 @@ def _next_period(dates: pd.Index) -> Any:
     gap = (dates[1:] - dates[:-1]).median() if len(dates) > 1 else pd.Timedelta(days=1)
     if gap == pd.Timedelta(days=1) and dates.day_of_week.max() < 5:
         return dates[-1] + pd.offsets.BDay()
-    return dates[-1] + 1.12 * gap  # months differ in length
+    if months := round(gap / pd.Timedelta(days=30.4)) * (gap.days >= 28):
+        following = dates[-1] + pd.DateOffset(months=months)
+        return following + pd.offsets.MonthEnd(0) if dates.day.min() > 21 else following
+    return dates[-1] + 1.12 * gap  # allows for a change of clocks

@@ -115,3 +115,24 @@ def test_stale_prices_are_named_until_they_have_moved_for_as_long(sample):
         status = br.backtest(returns, "ewma", 900, levels=0.01).forecasts["status"]
     assert list(status.index[status != "ok"]) == list(range(5, 60))
     assert not br.model("ewma").fit(returns.iloc[:931], {"IBM": 1}).warnings
+
+
+@pytest.mark.parametrize("last", ["2012-01-31", "2012-02-29", "2012-04-30", "2012-11-30"])
+def test_monthly_returns_take_the_next_months_weights(sample, last):
+    returns = sample.iloc[:60].set_axis(pd.date_range(end=last, periods=60, freq="ME"))
+    months = pd.period_range("2007-01", "2013-12", freq="M")
+    for index in (months, months.to_timestamp(), months.to_timestamp(how="end").normalize()):
+        held = br.model("hs").fit(returns, pd.DataFrame({"IBM": months.month}, index)).weights
+        assert held["IBM"] == returns.index[-1].month + 1
+
+
+def test_weights_follow_their_labels(sample):
+    table = pd.DataFrame({"IBM": [1.0, 2.0]}, pd.PeriodIndex(["2012-12", "2013-01"], freq="M"))
+    assert br.model("hs").fit(sample[:"2013-01-15"], table).weights["IBM"] == 2
+    for first in (0, 1):
+        numbered = sample.set_axis(np.array([3, 0, 1, 2]) + first, axis=1)
+        held = br.model("hs").fit(numbered, pd.Series([1.0, 0, 0, 0], pd.RangeIndex(first, first + 4))).weights
+        assert held[str(first)] == 1
+    text = sample.set_axis(sample.index.strftime("%d/%m/%Y"))
+    with pytest.raises(br.InputError, match="to_datetime"):
+        br.model("hs").fit(text, text.iloc[[0, 500]].abs())
