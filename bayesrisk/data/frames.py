@@ -1,5 +1,8 @@
 """Returns handed over in Python: one shape for all of them, and checks that name column and date."""
 
+import re
+import warnings
+from datetime import timezone
 from typing import Any
 
 import numpy as np
@@ -44,8 +47,16 @@ def index_to_arrays(index: pd.Index, prefix: str = "") -> dict[str, Any]:
     labels = (index if zone is None else index.tz_convert(None)).to_numpy()
     return {
         f"{prefix}dates": labels.astype(str) if labels.dtype.kind == "O" else labels,
-        f"{prefix}zone": np.array(str(zone or "")),
+        f"{prefix}zone": np.array("" if zone is None else _zone_name(index)),
     }
+
+
+def _zone_name(index: pd.DatetimeIndex) -> str:
+    """Text from which pandas finds the zone again. Other libraries' zones print as calls."""
+    name = str(index.tz)
+    if found := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", name):
+        return f"dateutil/{found[1]}"
+    return str(timezone(index[-1].utcoffset())) if "(" in name else name
 
 
 def index_from_arrays(arrays: Any, prefix: str = "") -> pd.Index:
@@ -152,4 +163,20 @@ def _ordered_index(index: pd.Index, what: str) -> pd.Index:
             f"The {what} are not in date order: {date_text(index[back + 1])} follows "
             f"{date_text(index[back])}. Sort them with sort_index()."
         )
+    if _newest_first(index):
+        raise InputError(f"The {what} run back in time, from {index[0]} to {index[-1]}. Reverse them with .iloc[::-1].")
     return index
+
+
+def _newest_first(index: pd.Index) -> bool:
+    """Whether labels such as 31/12/2024 or 20241231 fall, read as dates, and rise on no reading."""
+    if len(index) < 2 or not (index.dtype.kind == "O" or (index.dtype.kind in "iu" and index.min() > 100_000)):
+        return False
+    if index.dtype.kind != "O":
+        return index.is_monotonic_decreasing and bool(1800 <= int(str(index[0])[:4]) < 2200)
+    with warnings.catch_warnings(action="ignore"):  # pandas warns as it guesses the format
+        readings = [
+            pd.to_datetime(index.astype(str), errors="coerce", dayfirst=first, utc=True) for first in (True, False)
+        ]
+    rising = any(dates.is_monotonic_increasing for dates in readings)
+    return not rising and any(dates.is_monotonic_decreasing for dates in readings)

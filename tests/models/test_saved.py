@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil import tz
 
 import bayesrisk as br
 from bayesrisk.inference import solver
@@ -69,3 +70,9 @@ def test_newer_data_take_the_dated_weights_then_in_force(sample, tmp_path):
     assert fit.forecast(returns=sample.iloc[:940]).as_of == sample.index[939]
     with pytest.raises(br.InputError, match="Fit it again"):
         fit.forecast(returns=sample)
+
+
+@pytest.mark.parametrize("zone", ["dateutil/Europe/Paris", tz.tzutc(), tz.tzoffset(None, 7200)])
+def test_other_libraries_time_zones_are_kept(sample, tmp_path, zone):
+    fit = br.model("hs").fit(sample.tz_localize(zone))
+    assert list(map(str, br.load_fit(fit.save(tmp_path)).returns.index)) == list(map(str, fit.returns.index))
