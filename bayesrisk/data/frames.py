@@ -22,7 +22,8 @@ def as_frame(returns: Any, what: str = "returns") -> pd.DataFrame:
         raise InputError(f"The {what} are empty: {frame.shape[0]} rows and {frame.shape[1]} columns.")
     if frame.shape[1] > MAX_ASSETS:
         raise InputError(f"The {what} have {frame.shape[1]:,} columns, above the limit of {MAX_ASSETS:,}.")
-    names = [str(name) for name in frame.columns.tolist()]
+    # To the models, a column with no name would be the portfolio.
+    names = [str(name) or "unnamed" for name in frame.columns.tolist()]
     if len(set(names)) < len(names):
         twice = pd.Index(names)[pd.Index(names).duplicated()][0]
         raise InputError(f"The {what} have two columns named '{twice}'. Rename or drop one.")

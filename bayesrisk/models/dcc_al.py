@@ -146,6 +146,9 @@ class DccAl(Multivariate):
         if loadings is None:
             multivariate.require_assets(self, window, solver)
             multivariate.require_room(window.values, "Use on=factors.")
+        else:
+            for part in ("dependence", "residual"):
+                multivariate.require_unused(part, window.factors.history.columns)
         return quantile.at_each_level(window, lambda level: self._at_level(level, window, solver, loadings))
 
     def _at_level(self, level: float, window: Window, solver: Solver, loadings: Loadings | None) -> Fitted:

@@ -93,7 +93,14 @@ def require_assets(model: Model, window: Window, solver: Solver, whole_matrix: b
     count = len(window.weights)
     if count < 2:
         raise InputError(f"{model.name} needs two or more columns, and there is only '{window.history.columns[0]}'.")
+    require_unused("dependence", window.history.columns)
     solver.shared(f"independent {whole_matrix}", lambda: _require_independent(window, whole_matrix))
+
+
+def require_unused(part: str, columns: Sequence[str]) -> None:
+    """A column and a part of the fit with one name would be taken for each other."""
+    if part in columns:
+        raise InputError(f"Column '{part}' has the name of a part of the model. Rename it.")
 
 
 def _require_independent(window: Window, whole_matrix: bool) -> None:

@@ -70,6 +70,9 @@ def test_a_dated_row_applies_from_its_date_to_the_history_of_todays_weights(samp
         (lambda r: 100 * r, {"exact_portfolio": True}, "percentages"),
         (lambda r: (1 + r).cumprod(), {}, "looks like prices"),
         (lambda r: r.iloc[::-1], {}, "not in date order"),
+        (lambda r: r.set_axis(r.index.strftime("%d/%m/%Y")).iloc[::-1], {}, "back in time"),
+        (lambda r: r.set_axis(r.index.strftime("%b %d, %Y")).iloc[::-1], {}, "back in time"),
+        (lambda r: r.set_axis(r.index.strftime("%Y%m%d").astype(int)).iloc[::-1], {}, "back in time"),
         (lambda r: r.iloc[[0, *range(200)]], {}, "two rows for"),
         (lambda r: r.reset_index(), {}, "Dates belong in the index"),
         (lambda r: r.replace(r.iloc[5, 1], np.inf), {}, "'GOOG' is infinite on 2009-03"),
@@ -136,3 +139,15 @@ def test_weights_follow_their_labels(sample):
     text = sample.set_axis(sample.index.strftime("%d/%m/%Y"))
     with pytest.raises(br.InputError, match="to_datetime"):
         br.model("hs").fit(text, text.iloc[[0, 500]].abs())
+
+
+def test_a_column_is_never_taken_for_another_part_of_a_model(sample):
+    blank, named = (
+        br.backtest(returns, ["dcc-normal", "garch-normal"], 998).forecasts
+        for returns in (sample.rename(columns={"AAPL": ""}), sample)
+    )
+    pd.testing.assert_frame_equal(blank, named)
+    with pytest.raises(br.InputError, match="Rename"):
+        br.model("dcc-normal").fit(sample.rename(columns={"AAPL": "dependence"}))
+    with pytest.raises(br.InputError, match="Rename"):
+        br.model("dcc-al:on=factors").fit(sample["IBM"], factors=sample["AAPL"].rename("residual"))
