@@ -43,6 +43,16 @@ def frequency(index: pd.Index) -> str | None:
     return None if days is None else next(code for code, longest in _LONGEST.items() if days <= longest)
 
 
+def require_same_frequency(index: pd.Index, what: str, other: pd.Index, other_what: str) -> None:
+    """Raise if two sets of returns are over periods of different lengths."""
+    own, theirs = frequency(index), frequency(other)
+    if own and theirs and own != theirs:
+        raise InputError(
+            f"The {what} are {ADJECTIVES[own]}, but the {other_what} are {ADJECTIVES[theirs]}. Read both with the "
+            "same freq= (--freq)."
+        )
+
+
 def is_coarser(one: str, other: str) -> bool:
     """Whether periods of code ``one`` are longer than those of ``other``."""
     return _LONGEST[one] > _LONGEST[other]

@@ -12,6 +12,7 @@ from bayesrisk.core.files import PathLike
 from bayesrisk.core.levels import DEFAULT_LEVELS, Levels, parse_levels
 from bayesrisk.core.limits import MAX_DRAWS, checked_seed, whole_number
 from bayesrisk.data.frames import as_frame
+from bayesrisk.data.periods import require_same_frequency
 from bayesrisk.inference.curvature import standard_errors
 from bayesrisk.inference.solver import Solver
 from bayesrisk.models.fitted import Fitted, Step
@@ -260,6 +261,7 @@ class Fit:
     def _other_window(self, returns: Any, weights: Any, factors: Any) -> Window:
         old = self._window.history
         frame = old.frame if returns is None else as_frame(returns)
+        require_same_frequency(frame.index, "new returns", old.dates, "fitted ones")
         if len(old.columns) == 1 == frame.shape[1] and "return" in (old.columns[0], frame.columns[0]):
             frame = frame.set_axis(old.columns, axis=1)
         if absent := [name for name in old.columns if name not in frame.columns]:

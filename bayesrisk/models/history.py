@@ -11,6 +11,7 @@ import pandas as pd
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, listing, notify, warn
 from bayesrisk.data.frames import as_frame, date_text, is_constant, require_complete
+from bayesrisk.data.periods import require_same_frequency
 from bayesrisk.data.weights import schedule
 
 if TYPE_CHECKING:
@@ -160,6 +161,7 @@ class History:
         table = as_frame(factors, "factors")
         if isinstance(table.index, pd.RangeIndex) and len(table) == len(frame):
             table = table.set_axis(frame.index)
+        require_same_frequency(table.index, "factors", frame.index, "returns")
         absent = ~frame.index.isin(table.index)
         if absent.any():
             raise InputError(

@@ -151,3 +151,11 @@ def test_a_column_is_never_taken_for_another_part_of_a_model(sample):
         br.model("dcc-normal").fit(sample.rename(columns={"AAPL": "dependence"}))
     with pytest.raises(br.InputError, match="Rename"):
         br.model("dcc-al:on=factors").fit(sample["IBM"], factors=sample["AAPL"].rename("residual"))
+
+
+def test_factors_and_newer_data_must_have_the_same_frequency(sample):
+    weekly = sample.iloc[: 5 * 199].groupby(sample.index[4::5][:199].repeat(5)).sum()
+    with pytest.raises(br.InputError, match="factors are daily, but the returns are weekly"):
+        br.model("dcc-normal:on=factors").fit(weekly["IBM"], factors=sample[["AAPL", "MSFT"]])
+    with pytest.raises(br.InputError, match="new returns are weekly, but the fitted ones are daily"):
+        br.model("garch-normal").fit(sample).forecast(returns=weekly)
