@@ -88,15 +88,16 @@ def _checked(rows: Floats, columns: pd.Index, dates: pd.Index | None = None) -> 
 def _dated(table: pd.DataFrame, returns: pd.DataFrame) -> Schedule:
     if isinstance(table.index, pd.PeriodIndex):  # a month's weights apply throughout it
         table = table.to_timestamp(how="start")
+    if table.index.dtype.kind == "O" and pd.to_datetime(table.index, format="ISO8601", errors="coerce").hasnans:
+        raise InputError("A table of weights needs dates as its index. Convert them with pandas.to_datetime.")
     table, dates = as_frame(table.sort_index(), "weights"), returns.index
     rows = _checked(_by_name(list(table.columns), table.to_numpy(), returns.columns), returns.columns, table.index)
     dated = isinstance(dates, pd.DatetimeIndex)
     if len(table) == 1 and isinstance(table.index, pd.RangeIndex):
         return Schedule(rows)
-    if dated != isinstance(table.index, pd.DatetimeIndex) or (dated and (dates.tz is None) != (table.index.tz is None)):
+    unlike = dates.dtype.kind == "O" or dated != isinstance(table.index, pd.DatetimeIndex)
+    if unlike or (dated and (dates.tz is None) != (table.index.tz is None)):
         raise InputError("A table of weights must be indexed like the returns: both by date, in the same time zone.")
-    if "O" in (dates.dtype.kind, table.index.dtype.kind):
-        raise InputError("Text labels do not say which weights come first. Convert the dates with pandas.to_datetime.")
     applies = table.index.searchsorted(dates, side="right") - 1
     following = table.index.searchsorted(_next_period(dates), side="right") - 1
     if len(dates) > 2 and dates[-3:].isin(table.index).all():  # a row per period, so the next row is the next period's

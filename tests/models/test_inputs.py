@@ -159,3 +159,12 @@ def test_factors_and_newer_data_must_have_the_same_frequency(sample):
         br.model("dcc-normal:on=factors").fit(weekly["IBM"], factors=sample[["AAPL", "MSFT"]])
     with pytest.raises(br.InputError, match="new returns are weekly, but the fitted ones are daily"):
         br.model("garch-normal").fit(sample).forecast(returns=weekly)
+
+
+def test_money_and_percentages_are_not_taken_for_fractions(sample):
+    with pytest.raises(br.InputError, match="weights as fractions"):
+        br.model("hs").fit(sample, {"IBM": 1e6}).forecast(horizon=10, compound=True)
+    with pytest.raises(br.InputError, match="weights as fractions"):
+        br.model("hs").fit(sample).forecast(horizon=10, compound=True, weights={"IBM": 60, "AAPL": 40})
+    with pytest.warns(br.RiskWarning, match="times the portfolio's value"):
+        br.model("hs").fit(100 * sample).forecast(value=1e6)
