@@ -247,13 +247,13 @@ class Fit:
         """
         chosen = self._levels or DEFAULT_LEVELS if levels is None else parse_levels(levels)
         fitted, window = self._fitted, self._window
-        request = checked_request(draws, seed, horizon, compound, window.history)
         if self.model.needs_level and not set(chosen) <= set(window.levels):
             fitted = self.model._estimate(replace(window, levels=chosen), self._solver)
         doubts = self._doubts(fitted)
         if returns is not None or weights is not None or factors is not None:
             window = self._other_window(returns, weights, factors)
             doubts += stale_warnings(window)
+        request = checked_request(draws, seed, horizon, compound, window.history)
         for message in doubts:
             warn(message)
         return Forecast(self.model.label, fitted, window, request, chosen, value)

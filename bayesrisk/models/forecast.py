@@ -31,7 +31,18 @@ def checked_request(draws: int, seed: int, horizon: int, compound: bool, history
     compound = bool(compound and horizon > 1)
     if compound and (history.exact or history.pnl is not None or np.nanmin(history.values) < -1):
         raise InputError("compound needs simple returns as decimals. Log returns and profits add; leave it off.")
+    if compound and _worst_period(history) < -1:
+        raise InputError(
+            "With these weights the portfolio has lost more than its whole value in one period, so its returns cannot "
+            "compound. Give weights as fractions and money as value= (--positions), or let returns add (--log)."
+        )
     return Request(draws, checked_seed(seed), horizon, compound)
+
+
+def _worst_period(history: History) -> float:
+    """The lowest past return of the most leveraged row of weights."""
+    rows = history.schedule.rows
+    return float((rows[np.abs(rows).sum(axis=1).argmax()] @ np.nan_to_num(history.values)).min())
 
 
 def doubt(predictive: Predictive, levels: Any, risk: Floats) -> str | None:
@@ -72,6 +83,11 @@ class Forecast:
             )
         if reason := doubt(self._predictive, levels, self._risk):
             warn(f"{label}: {reason}.")
+        if value is not None and self._risk[0].max() > 1:
+            warn(
+                f"{label}: the VaR is {self._risk[0].max():,.3g} times the portfolio's value. Amounts need returns as "
+                "decimals and weights as fractions."
+            )
         if request.horizon > 1 and fitted.without_paths:
             notify(f"{label}: {fitted.without_paths} cannot simulate, so the other members give the paths.")
         if isinstance(self._predictive, Quantiles) and len(fitted.processes) > 1:
