@@ -132,6 +132,29 @@ def portfolios(paper: Reproduction, factors: pd.DataFrame) -> None:
                 axis.set_title(f"{name}, {alpha:.0%} VaR")
 
 
+def lagged_model(paper: Reproduction) -> None:
+    """Where the extra breaches of dfm with p = 1 come from: its forecast of the mean, or the rule for quantiles."""
+    inputs, window = paper.inputs["sp500"], paper.study.window
+    [model] = [model for model in inputs.models if model.label == "dfm-2-1"]
+
+    def forecast(day: int) -> dict[str, float]:
+        past = inputs.returns.iloc[day - window : day]
+        values = model.fit(past, prior=paper.study.prior).forecast().scenarios().to_numpy().mean(axis=1)
+        row = {rule: np.quantile(values, 0.01, method=rule) for rule in ("linear", "hazen", "weibull")}
+        shift = values.mean() - past.to_numpy().mean()
+        return row | {"linear, at the window's mean": row["linear"] - shift, "shift": shift}
+
+    days = range(window, len(inputs.returns))[: paper.study.forecasts]
+    table = paper.kept("lagged-model", lambda: pd.DataFrame(map(forecast, days)))
+    shift, realised = table.pop("shift"), pd.Series(inputs.returns.iloc[days].mean(axis=1).to_numpy())
+    counts = table.gt(realised, axis=0).sum().rename_axis("quantile").to_frame("breaches")
+    paper.table("dfm-2-1 on sp500 at 1%, under other rules", counts)
+    paper.say(
+        f"Its forecast of the mean has a standard deviation of {shift.std():.2%}, and a correlation of "
+        f"{shift.corr(realised):.2f} with the return."
+    )
+
+
 def timings(paper: Reproduction) -> None:
     wide, study = paper.inputs["momentum"], paper.study
     days = min(TIMED_DAYS, study.forecasts or TIMED_DAYS)
@@ -196,6 +219,7 @@ def report(paper: Reproduction) -> None:
     portfolios(paper, factors)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*stale", br.RiskWarning)  # said once already, by the study
+        lagged_model(paper)
         timings(paper)
         single_stocks(paper, factors)
 

@@ -23,7 +23,9 @@ from diagnostics.reproduction import (
 
 LEVELS = (0.01, 0.025)
 WEIGHT_SEEDS = range(5)
-QUICK = {"refit_every": 26, "draws": 20_000}  # for the multivariate models under the other weight seeds
+# The weight seeds cover the univariate models as in the study, and these two with cheaper settings.
+QUICK_MODELS = ("static-normal-copula", "dynamic-normal-copula")
+QUICK = {"refit_every": 26, "draws": 20_000}
 
 TABLE_1 = quoted("""
 series  mean median   max    min   sd skewness kurtosis jarque_bera
@@ -265,7 +267,9 @@ def out_of_sample(paper: Reproduction) -> None:
 
 def reweighted(study: Study, name: str, seed: int, univariate: bool) -> Study:
     portfolio = study.portfolios[name]
-    models = [spec for spec in portfolio.models if ("label=uni-" in spec) == univariate]
+    models = [
+        spec for spec in portfolio.models if br.model(spec).label.startswith("uni-" if univariate else QUICK_MODELS)
+    ]
     keys = portfolio.model_dump(exclude_unset=True) | {"weights_seed": seed, "models": models}
     return study.changed(portfolios={name: keys}, **({} if univariate else QUICK))
 
@@ -290,7 +294,7 @@ def weight_seeds(paper: Reproduction) -> None:
             {c: [f"{a:.{d}f} to {b:.{d}f}" for a, b in zip(low[c], high[c])] for c, d in digits.items()}
         )
         paper.table(
-            f"Range over {len(WEIGHT_SEEDS)} weight seeds, {name} (multivariate models refitted every "
+            f"Range over {len(WEIGHT_SEEDS)} weight seeds, {name} (copulas refitted every "
             f"{QUICK['refit_every']} weeks, with {QUICK['draws']:,} draws)",
             beside(spans.set_axis(low.index), published, digits),
         )
