@@ -1,6 +1,7 @@
 """Hessians, scores and the covariances built from them. Reverse kernels have no gradient, so these difference."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def _point(problem: Problem, table: Floats, x: Floats) -> Floats:
     return objective.constrain(x, problem.space.template, table)
 
 
-def _inverse(matrix: Floats) -> Floats:
+def _inverse(matrix: Any) -> Any:
     symmetric = (matrix + matrix.T) / 2
     if not np.isfinite(symmetric).all() or (np.linalg.eigvalsh(symmetric) <= 0).any():
         return np.full_like(matrix, np.nan)

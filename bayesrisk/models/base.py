@@ -19,7 +19,7 @@ from bayesrisk.models.fitted import Fitted
 from bayesrisk.models.history import History, Pnl, Window
 from bayesrisk.models.process import Process
 
-IN_NAME = {"in_name": True}  # marks a field that the model's name spells, as opposed to an option
+IN_NAME: dict[str, bool] = {"in_name": True}  # marks a field that the model's name spells, as opposed to an option
 QUANTILE_LEVEL = 0.025
 _BURN_IN = 2000
 
