@@ -12,6 +12,7 @@ from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, listing
 from bayesrisk.core.limits import MAX_ASSETS
 
+_OFFSET = r"(Z|[+-]\d\d:\d\d|(?<=:\d\d)[+-]\d{4})$"
 _COLLINEAR = 1e-8  # share of a column's variance that the others leave unexplained
 
 
@@ -146,13 +147,21 @@ def _numbers(frame: pd.DataFrame, what: str) -> Floats:
     return frame.apply(pd.to_numeric).to_numpy(dtype=np.float64, na_value=np.nan)
 
 
+def iso_dates(labels: pd.Index) -> pd.Index:
+    """NaT where a label is no ISO date. UTC offsets that change, as with summer time, give way to local time."""
+    text = labels.astype(str)
+    if text.str.extract(_OFFSET, expand=False).nunique(dropna=False) > 1:
+        labels = text.str.replace(_OFFSET, "", regex=True)
+    return pd.to_datetime(labels, format="ISO8601", errors="coerce")
+
+
 def _ordered_index(index: pd.Index, what: str) -> pd.Index:
     if isinstance(index, pd.MultiIndex):
         raise InputError(f"The {what} have a multi-level index. Give one row per date and one column per asset.")
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
     elif index.dtype.kind == "O":
-        dates = pd.to_datetime(index, format="ISO8601", errors="coerce")
+        dates = iso_dates(index)
         index = index if dates.hasnans else dates
     if index.has_duplicates:
         raise InputError(f"The {what} have two rows for {date_text(index[index.duplicated()][0])}. Keep one.")

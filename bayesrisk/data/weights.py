@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesrisk.core.arrays import Floats, Ints
 from bayesrisk.core.errors import InputError, suggest
-from bayesrisk.data.frames import as_frame, date_text
+from bayesrisk.data.frames import as_frame, date_text, iso_dates
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _checked(rows: Floats, columns: pd.Index, dates: pd.Index | None = None) -> 
 def _dated(table: pd.DataFrame, returns: pd.DataFrame) -> Schedule:
     if isinstance(table.index, pd.PeriodIndex):  # a month's weights apply throughout it
         table = table.to_timestamp(how="start")
-    if table.index.dtype.kind == "O" and pd.to_datetime(table.index, format="ISO8601", errors="coerce").hasnans:
+    if table.index.dtype.kind == "O" and iso_dates(table.index).hasnans:
         raise InputError("A table of weights needs dates as its index. Convert them with pandas.to_datetime.")
     table, dates = as_frame(table.sort_index(), "weights"), returns.index
     rows = _checked(_by_name(list(table.columns), table.to_numpy(), returns.columns), returns.columns, table.index)

@@ -168,3 +168,8 @@ def test_money_and_percentages_are_not_taken_for_fractions(sample):
         br.model("hs").fit(sample).forecast(horizon=10, compound=True, weights={"IBM": 60, "AAPL": 40})
     with pytest.warns(br.RiskWarning, match="times the portfolio's value"):
         br.model("hs").fit(100 * sample).forecast(value=1e6)
+
+
+def test_text_dates_whose_offsets_change_keep_their_local_day(sample):
+    text = sample.set_axis(sample.index.tz_localize("Europe/Berlin").astype(str))
+    assert list(br.model("hs").fit(text).returns.index) == list(sample.index)
