@@ -171,7 +171,10 @@ class Parameters:
     """Parameter values from a user, with errors that name what is missing, unknown or impossible."""
 
     def __init__(self, values: Mapping[str, float] | pd.Series) -> None:
-        self._values = {str(name): float(value) for name, value in values.items()}
+        try:
+            self._values = {str(name): float(value) for name, value in values.items()}
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(f"The parameters must be numbers by name, as in fit.params ({error}).") from error
         self._asked: set[str] = set()
         self.columns = [name.removesuffix(".omega") for name in self._values if name.endswith(".omega")]
 

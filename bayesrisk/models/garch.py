@@ -111,6 +111,10 @@ def standardised(series: Floats, column: str, window: Window) -> tuple[Floats, f
     """The series over its standard deviation as one row, that deviation, and its mean."""
     data, scale, mean = kernels.standardise(series)
     if not scale > 1e-10 * abs(mean):
+        if window.history.pnl is not None and not np.isfinite(series).all():
+            raise InputError(
+                f"pnl returned NaN or infinity for a date from {window.span}. Assets without data reach it as NaN."
+            )
         raise window.constant(column)
     return data, scale, mean
 

@@ -37,6 +37,8 @@ class History:
     ) -> None:
         frame = as_frame(returns)
         self.exact, self.pnl, self.linear = exact, pnl, not exact and pnl is None
+        if pnl is not None and not callable(pnl):
+            raise InputError(f"pnl must be a function of (scenarios, weights), not a {type(pnl).__name__}.")
         if exact and pnl is not None:
             raise InputError("Give exact_portfolio or pnl, not both: each says how assets make a portfolio.")
         self.factors: History | None = None

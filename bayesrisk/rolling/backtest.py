@@ -52,7 +52,7 @@ def backtest(
     seed: int = 0,
     scheduler: str | None = None,
     out: PathLike | None = None,
-    tests: Sequence[str] | None = None,
+    tests: str | Sequence[str] | None = None,
     intervals: bool = False,
     keep_params: bool = False,
     progress: bool = True,
@@ -101,6 +101,7 @@ def backtest(
         samples,
         keep_params,
     )
+    tests = [tests] if isinstance(tests, str) else tests
     _check(job, tests)
     settings = _settings(job) | {"tests": tests and list(tests), "intervals": intervals}
     compute = partial(_compute, job, worker_count(jobs), scheduler, progress)
@@ -114,7 +115,9 @@ def backtest(
 
 
 def _line_up(models: Any) -> tuple[Model, ...]:
-    given = DEFAULT_MODELS if models is None else [models] if isinstance(models, str | Model) else models
+    given = DEFAULT_MODELS if models is None else models
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        given = [given]
     line_up = tuple(map(named_model, given))
     labels = [model.label for model in line_up]
     if not labels:

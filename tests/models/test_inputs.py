@@ -173,3 +173,15 @@ def test_money_and_percentages_are_not_taken_for_fractions(sample):
 def test_text_dates_whose_offsets_change_keep_their_local_day(sample):
     text = sample.set_axis(sample.index.tz_localize("Europe/Berlin").astype(str))
     assert list(br.model("hs").fit(text).returns.index) == list(sample.index)
+
+
+def test_arguments_of_the_wrong_kind(sample):
+    for call, message in [
+        (lambda: br.backtest(sample, 5), "A model is a name"),
+        (lambda: br.model("hs").fit(sample, pnl=sample["IBM"]), "must be a function"),
+        (lambda: br.model("hs").fit(sample, pnl=lambda r, w: np.where(r[:, 0] < 0, np.nan, r @ w)), "returned NaN"),
+        (lambda: br.model("garch-normal").simulate([0.1, 0.1, 0.8], 10), "numbers by name"),
+    ]:
+        with pytest.raises(br.InputError, match=message):
+            call()
+    assert br.backtest(sample, "hs", 990, tests="uc").evaluation.tests["test"].unique().tolist() == ["uc"]
