@@ -9,19 +9,25 @@ import pandas as pd
 
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, suggest
-from bayesrisk.evaluation import acerbi_szekely, coverage, esr, pit, quantile_regression, residuals, timing
+from bayesrisk.evaluation.acerbi_szekely import z1, z2, zes
+from bayesrisk.evaluation.coverage import cc, ind, traffic_light, uc
+from bayesrisk.evaluation.esr import esr_auxiliary, esr_intercept, esr_intercept_onesided, esr_strict
 from bayesrisk.evaluation.inputs import SERIES, BacktestResult, unavailable
+from bayesrisk.evaluation.pit import berkowitz, de_c, de_u
+from bayesrisk.evaluation.quantile_regression import vqr
+from bayesrisk.evaluation.residuals import er, er_std, nz, nz_general, nz_general_onesided, nz_onesided
 from bayesrisk.evaluation.table import NUMBERS
+from bayesrisk.evaluation.timing import caviar, dq1, dq4, duration
 
 TESTS: dict[str, Callable[..., BacktestResult]] = {
     test.__name__: test
     for test in (
-        *(coverage.uc, coverage.ind, coverage.cc, coverage.traffic_light),
-        *(timing.duration, timing.dq1, timing.dq4, timing.caviar, quantile_regression.vqr, pit.berkowitz),
-        *(acerbi_szekely.z1, acerbi_szekely.z2, acerbi_szekely.zes, pit.de_u, pit.de_c),
-        *(residuals.er, residuals.er_std, residuals.nz, residuals.nz_onesided),
-        *(residuals.nz_general, residuals.nz_general_onesided),
-        *(esr.esr_strict, esr.esr_auxiliary, esr.esr_intercept, esr.esr_intercept_onesided),
+        *(uc, ind, cc, traffic_light),
+        *(duration, dq1, dq4, caviar, vqr, berkowitz),
+        *(z1, z2, zes, de_u, de_c),
+        *(er, er_std, nz, nz_onesided),
+        *(nz_general, nz_general_onesided),
+        *(esr_strict, esr_auxiliary, esr_intercept, esr_intercept_onesided),
     )
 }
 _PARAMETERS = {name: set(inspect.signature(test).parameters) for name, test in TESTS.items()}
