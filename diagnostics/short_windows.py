@@ -2,7 +2,7 @@
 
 NGARCH with skewed-t innovations forecasts the 1% VaR of 24 stocks: eight each from the US, the UK and the euro area.
 
-    python -m diagnostics.short_windows [--days 2000] [--refit-every 5]
+    python -m diagnostics.short_windows [--days 1000] [--refit-every 5]
 """
 
 import argparse
@@ -47,7 +47,7 @@ def scores(returns: pd.Series, refit_every: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--days", type=int, default=2000, help="forecasts per series, from the start of 2006")
+    parser.add_argument("--days", type=int, default=1000, help="forecasts per series, from the start of 2006")
     parser.add_argument("--refit-every", type=int, default=5)
     options, start, found = parser.parse_args(), time.process_time(), {}
     for market in ("sp500", "ftse", "stoxx"):
