@@ -78,8 +78,15 @@ class DfmProcess(PastDates):
         super().__init__(panel)
         self.structure, self.shocks = structure, shocks
 
+    def _values(self, window: Window) -> Floats:
+        """Held or not, every member makes up the factors."""
+        if window.listed is not None and not (whole := window.listed[self.panel.members]).all():
+            name = window.history.columns[self.panel.members[np.argmin(whole)]]
+            raise InputError(f"Column '{name}' is part of dfm's factors, but has gaps from {window.span}. Fit again.")
+        return self.panel.values(window)
+
     def scenarios(self, window: Window, request: Request) -> Iterator[Floats]:
-        values, model = self.panel.values(window), self.structure
+        values, model = self._values(window), self.structure
         factors, explained, shocks = model.split(values)
         coming = model.transition @ factors[:, -1:] + model.impact @ next(self.shocks.scenarios(shocks, request))
         scenarios = model.loadings @ (coming - explained)
@@ -87,7 +94,7 @@ class DfmProcess(PastDates):
         yield self.panel.spread(scenarios)
 
     def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
-        values, model = self.panel.values(window), self.structure
+        values, model = self._values(window), self.structure
         factors, explained, shocks = model.split(values)
         dates = rng.integers(len(shocks), size=(count, horizon))
         drawn, remainder = self.shocks.paths_on_dates(shocks, dates), factors[:, model.lag :] - explained
@@ -99,7 +106,7 @@ class DfmProcess(PastDates):
         return self.panel.spread(paths)
 
     def correlations(self, window: Window) -> tuple[list[str], Floats] | None:
-        shocks = self.structure.split(self.panel.values(window))[2]
+        shocks = self.structure.split(self._values(window))[2]
         return self.shocks.correlations(shocks) if len(shocks.weights) > 1 else None
 
 

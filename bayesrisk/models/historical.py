@@ -58,7 +58,12 @@ class Panel:
         return winsorised(window.values if whole else window.values[self.members], self._winsor)
 
     def values(self, window: Window) -> Floats:
-        return self._values if window is self._window else self._cut(window)
+        if window is self._window:
+            return self._values
+        if self._window.listed is not None and (new := (window.weights != 0) & ~self._window.listed).any():
+            name = window.history.columns[int(np.argmax(new))]
+            raise InputError(f"Column '{name}' has a weight, but lacked data when the model was fitted. Fit it again.")
+        return self._cut(window)
 
     def spread(self, values: Floats) -> Floats:
         """Values for the members as values for every asset, with NaN for the others."""

@@ -76,3 +76,14 @@ def test_newer_data_take_the_dated_weights_then_in_force(sample, tmp_path):
 def test_other_libraries_time_zones_are_kept(sample, tmp_path, zone):
     fit = br.model("hs").fit(sample.tz_localize(zone))
     assert list(map(str, br.load_fit(fit.save(tmp_path)).returns.index)) == list(map(str, fit.returns.index))
+
+
+def test_an_asset_listed_or_delisted_since_the_fit_is_named(sample):
+    returns = sample.copy()
+    returns.iloc[:50, 0] = returns.iloc[950:, 1] = np.nan
+    for name in ("hs", "asset-fhs", "dfm"):
+        fit = br.model(name).fit(returns.iloc[:900], {"IBM": 1})
+        with pytest.raises(br.InputError, match="'AAPL' has a weight, but lacked data"):
+            fit.forecast(returns=returns.iloc[50:950], weights={"AAPL": 1}).contributions()
+    with pytest.raises(br.InputError, match="'GOOG' is part of dfm's factors"):
+        fit.forecast(returns=returns)
