@@ -9,7 +9,7 @@ table = pd.DataFrame(
     {
         "return": returns,
         "rolling quantile": -returns.rolling(250).quantile(0.01).shift(),
-        "2.33 sigma": 2.33 * returns.ewm(alpha=0.06).std().shift(),
+        "normal rule": 2.33 * returns.ewm(alpha=0.06).std().shift(),
     }
 ).dropna()
 
