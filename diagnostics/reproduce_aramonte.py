@@ -112,12 +112,17 @@ def portfolios(paper: Reproduction, factors: pd.DataFrame) -> None:
         "sp500": paper.inputs["sp500"].returns.mean(axis=1),
         "momentum": (held * wide.returns).dropna().sum(axis=1),
     }
-    described = br.describe(100 * pd.DataFrame(series))[["n", *TABLE_3.columns]]
+    described = br.describe(100 * pd.DataFrame(series))[["n", *TABLE_3.columns]].rename_axis("portfolio")
     paper.table("Table 8.3: daily portfolio returns, in percent", beside(described, TABLE_3, {"n": 0}))
     momentum, french = series["momentum"], factors["Mom"][held.index]
     paper.say(
         f"Over the same days French's momentum factor has a mean of {french.mean():.3%}, and a correlation of "
         f"{momentum.corr(french):.2f} with our momentum portfolio."
+    )
+    past = (held * wide.returns.rolling(paper.study.window).mean().shift()).dropna().sum(axis=1)
+    paper.say(
+        f"Each day's momentum weights earned {past.mean():+.2%} a day in the window before it, and "
+        f"{momentum[past.index].mean():+.2%} on the day itself."
     )
     for number, alpha in zip((8.4, 8.5), LEVELS):
         for name, run in paper.runs.items():
