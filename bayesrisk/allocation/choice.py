@@ -1,7 +1,7 @@
 """From a fitted model and a window to the weights with the least risk, and the doubts about them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from bayesrisk.inference.solver import Solver
 from bayesrisk.models.base import Model
 from bayesrisk.models.fitted import Fitted
 from bayesrisk.models.forecast import checked_request
-from bayesrisk.models.history import STALE_RUN, History, Window
+from bayesrisk.models.history import History, Window
 from bayesrisk.models.process import AssetProcess, Request
 
 OBJECTIVES = {"variance": "variance", "var": "VaR", "es": "ES"}
@@ -156,7 +156,6 @@ class Chooser:
             few = f"{in_tail:,} scenarios in the tail"
         if few:
             doubts.append(f"{free + 1} weights are fitted to only {few}, so the forecast understates the risk")
-        still = ~self.window.values[:, -STALE_RUN:].any(axis=1) & (weights != 0)
-        if still.any():
-            doubts.append(f"it holds {listing(np.array(self.window.history.columns)[still])}, whose prices are stale")
+        if stale := self.window.history.stale(replace(self.window, weights=weights)):
+            doubts.append(f"it holds {listing(stale)}, whose prices are stale")
         return doubts

@@ -1,6 +1,6 @@
 """A weighted average of other models' forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -81,7 +81,7 @@ class Ensemble(Model):
 
         if self.members is not None:
             given = split_members(self.members) if isinstance(self.members, str) else self.members
-            self._set("members", tuple(model(member) for member in given))
+            self._set("members", tuple(map(model, given if isinstance(given, Iterable) else [given])))
             specs = [member.spec for member in self.members]
             if not specs or len(set(specs)) < len(specs) or any(isinstance(m, Ensemble) for m in self.members):
                 raise InputError("members must name one or more different models, none an ensemble, as in hs+gjr-t.")

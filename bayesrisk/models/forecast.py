@@ -146,7 +146,9 @@ class Forecast:
     def cdf(self, returns: Any) -> Any:
         """The probability of a return at or below each of ``returns``."""
         points = np.array(returns, dtype=float)
-        return self._predictive.cdf(points.ravel()).reshape(points.shape)[()]
+        finite = np.isfinite(points)
+        found = self._predictive.cdf(np.where(finite, points, 0.0).ravel()).reshape(points.shape)
+        return np.where(finite, found, np.clip(points, 0, 1))[()]
 
     def quantile(self, probabilities: Any) -> Any:
         """The return below which each of ``probabilities`` lies."""

@@ -44,6 +44,8 @@ class History:
         self.factors: History | None = None
         if any(model.uses_factors for model in models):
             frame = self._attach_factors(frame, factors)
+        elif factors is not None:
+            notify("The factors are not used: no model has on=factors.")
         self.schedule = schedule(weights, frame)
         self.gaps: Any = None  # running count of missing values, if there are any
         self.equal_among_listed = False
@@ -179,11 +181,14 @@ class History:
         return frame
 
     def _refuse_other_quantities(self) -> None:
-        if len(self) >= 30 and self.values.min() > 0 and not is_constant(self.values).any():
-            steps = np.diff(self.values).var(axis=1)
-            if (steps < 0.5 * self.values.var(axis=1)).all():
+        positive = np.fmin.reduce(self.values, axis=1) > 0
+        for column in np.flatnonzero(positive):
+            series = self.values[column][~np.isnan(self.values[column])]
+            slow = len(series) >= 30 and not is_constant(series) and np.diff(series).var() < 0.5 * series.var()
+            # An interest rate is positive and slow too, but no larger than the returns beside it.
+            if slow and series.mean() > np.nanmax(np.abs(self.values[~positive]), initial=0.0):
                 raise InputError(
-                    f"Column '{self.columns[0]}' looks like prices, not returns: it is always positive and moves "
+                    f"Column '{self.columns[column]}' looks like prices, not returns: it is always positive and moves "
                     "slowly. Convert it first, or read the file with bayesrisk.read_returns."
                 )
         if self.exact and np.median(np.nanstd(self.values, axis=1)) > 0.4:

@@ -106,6 +106,9 @@ def test_warns_of_stale_prices_and_too_few_scenarios(returns):
     stale.iloc[-200:, 2] = 0.0
     with pytest.warns(br.RiskWarning, match="IBM, whose prices are stale"):
         br.optimize(stale, "hs")
+    stale.iloc[-1, 2] = 1e-4  # one tick does not make it safe
+    with pytest.warns(br.RiskWarning, match="IBM, whose prices are stale"):
+        br.optimize(stale, "hs")
     with pytest.warns(br.RiskWarning, match="understates"):
         br.optimize(np.random.default_rng(0).normal(size=(250, 30)), "hs")
 

@@ -29,6 +29,7 @@ def test_text_keywords_and_classes_build_the_same_model():
         ("dcc-t:nu=2", "above 2"),
         ("dcc-t:margins=hs", "margins cannot be hs"),
         ("garch-t:on=factors", "no option 'on'"),
+        ("ensemble:members=3", "A model is a name"),
         ("dfm:k=many", "whole number"),
     ],
 )
@@ -69,6 +70,7 @@ def test_a_dated_row_applies_from_its_date_to_the_history_of_todays_weights(samp
         (lambda r: r, {"seed": -1}, "seed"),
         (lambda r: 100 * r, {"exact_portfolio": True}, "percentages"),
         (lambda r: (1 + r).cumprod(), {}, "looks like prices"),
+        (lambda r: r.assign(P=(1 + r["IBM"]).cumprod()), {}, "'P' looks like prices"),
         (lambda r: r.iloc[::-1], {}, "not in date order"),
         (lambda r: r.set_axis(r.index.strftime("%d/%m/%Y")).iloc[::-1], {}, "back in time"),
         (lambda r: r.set_axis(r.index.strftime("%b %d, %Y")).iloc[::-1], {}, "back in time"),
@@ -100,10 +102,15 @@ def test_too_few_scenarios_for_the_level(sample):
         br.model("hs").fit(sample.iloc[:50]).forecast(0.01)
 
 
+def test_an_interest_rate_is_not_taken_for_prices(sample):
+    assert br.model("garch-t").fit(sample.assign(cash=np.linspace(1e-4, 2e-4, 1000))).converged
+
+
 def test_the_forecast_distribution(sample):
     forecast = br.model("gjr-skewt").fit(sample).forecast(0.025)
     row = forecast.to_frame().iloc[0]
     assert forecast.cdf(forecast.quantile([0.9, 0.025])).tolist() == pytest.approx([0.9, 0.025])
+    np.testing.assert_array_equal(forecast.cdf([-np.inf, np.nan, np.inf]), [0, np.nan, 1])
     assert forecast.tail_draws(0.025, 50_000).mean() == pytest.approx(-row["es"], rel=0.01)
 
 
