@@ -22,8 +22,7 @@ def calibrated(problem: Problem, posterior: Posterior) -> Posterior:
     No direction is made narrower than Σ, since S too comes from a handful of violations.
     """
     table, raw = problem.space.sampling_table, posterior.raw.reshape(-1, posterior.raw.shape[-1])
-    mean, rng = raw.mean(axis=0), np.random.default_rng(0)
-    root = _cholesky(np.cov(raw.T), 1e-12 * np.eye(len(mean)))
+    (mean, root), rng = mean_and_root(posterior), np.random.default_rng(0)
     spread, prior = _whitened_information(problem, mean, root)
     power = min(1.0, len(mean) / np.trace(spread + prior))
 
@@ -42,15 +41,21 @@ def calibrated(problem: Problem, posterior: Posterior) -> Posterior:
     centre = found.weights @ found.draws
     wide = _cholesky(np.cov(found.draws.T, aweights=found.weights, ddof=0), 1e-3 * root @ root.T)
     spread, prior = _whitened_information(problem, centre, wide)
-    stretch = wide @ _square_root(power**2 * spread + prior, floor=1.0)
+    stretch = wide @ square_root(power**2 * spread + prior, floor=1.0)
     # Of all linear maps to that covariance, the one that moves the draws least.
     relative = np.linalg.solve(root, stretch)
-    draws = centre + (raw - mean) @ (root @ _square_root(relative @ relative.T) @ np.linalg.inv(root)).T
+    draws = centre + (raw - mean) @ (root @ square_root(relative @ relative.T) @ np.linalg.inv(root)).T
     if problem.penalised is not None:  # the user's prior may rule out what the coordinates' bounds allow
         outside = ~np.isfinite(importance.log_posteriors(problem, draws))
         draws[outside] = found.draws[rng.choice(len(found.draws), int(outside.sum()), p=found.weights)]
     diagnostics = posterior.diagnostics | {"power": float(power), "sandwich_ess": found.effective}
     return replace(posterior, draws=draws.reshape(posterior.raw.shape), diagnostics=diagnostics)
+
+
+def mean_and_root(posterior: Posterior) -> tuple[Floats, Floats]:
+    """The raw draws' mean, and the Cholesky factor of their covariance."""
+    raw = posterior.raw.reshape(-1, posterior.raw.shape[-1])
+    return raw.mean(axis=0), _cholesky(np.cov(raw.T), 1e-12 * np.eye(raw.shape[1]))
 
 
 def _whitened_information(problem: Problem, x: Floats, root: Floats) -> tuple[Floats, Floats]:
@@ -65,6 +70,6 @@ def _cholesky(covariance: Floats, ridge: Floats | float = 0.0) -> Floats:
     return np.linalg.cholesky(np.atleast_2d(covariance) + ridge).astype(float)
 
 
-def _square_root(matrix: Floats, floor: float = 0.0) -> Floats:
+def square_root(matrix: Floats, floor: float = 0.0) -> Floats:
     strengths, axes = np.linalg.eigh(matrix)
     return (axes * np.sqrt(np.maximum(strengths, floor))) @ axes.T

@@ -35,6 +35,7 @@ class Estimate:
     point: Floats  # the graph's coordinates at the mode
     posterior: Posterior | None
     quasi: bool = False
+    influence: Floats | None = None  # how each period moves the draws' mean, where its own scores do not tell
 
     @property
     def loglik(self) -> float:

@@ -12,7 +12,8 @@ from bayesrisk.core.arrays import Floats, Ints
 from bayesrisk.core.errors import require_choice
 from bayesrisk.graph.operation import Tensor
 from bayesrisk.inference.problem import Problem, Space, fixed
-from bayesrisk.inference.solver import Solver
+from bayesrisk.inference.solver import Estimate, Solver
+from bayesrisk.inference.two_step import propagated
 from bayesrisk.kernels import simulation
 from bayesrisk.kernels.innovations import log_densities
 from bayesrisk.models import coordinates, multivariate
@@ -179,6 +180,9 @@ class Dcc(Multivariate):
         start = self._segment_start(filtered.z, solver)
         z, rows = np.ascontiguousarray(filtered.z[:, start:]), start and filtered.z.shape[1] - start
         estimate = solver.solve(self._key, lambda: self._pose(z, margins), quasi=empirical or self.composite)
+        # A user's bounded prior could not survive the widening, and a quasi-likelihood has its own.
+        if estimate.posterior and solver.calibrate and not estimate.quasi and solver.priors.name != "user":
+            estimate = _given_uncertain_margins(estimate, margins, window.values)
 
         def assemble(points: Sequence[Floats]) -> DccProcess:
             correlation = Correlation.targeted(density.weights(points[-1]), corrected, z)
@@ -217,6 +221,18 @@ class Dcc(Multivariate):
         # Innovations are drawn jointly, so a margin's own shape may be given but is not needed.
         margins = [self._margin._from_parameters(given, f"{name}.", shaped=False) for name in given.columns]
         return DccProcess(margins, correlation, inverse_nu)
+
+
+def _given_uncertain_margins(estimate: Estimate, margins: Fitted, values: Floats) -> Estimate:
+    earlier, z = [step.estimate for step in margins.steps], estimate.problem.data
+    modes = [step.point for step in earlier]
+
+    def data_at(number: int, point: Floats) -> Floats:
+        margin, moved = margins.assemble([*modes[:number], point, *modes[number + 1 :]])[number], z.copy()
+        moved[number] = multivariate.filter_margins([margin], values[number : number + 1]).z[0, -z.shape[1] :]
+        return moved
+
+    return propagated(estimate, earlier, data_at)
 
 
 def dependence_problem(

@@ -120,6 +120,9 @@ class Forecast:
             columns |= {"var_low": low[0], "var_high": high[0], "es_low": low[1], "es_high": high[1]}
         if (errors := self._predictive.sampling_errors(self._levels)) is not None:
             columns |= {"var_mc_error": errors[0], "es_mc_error": errors[1]}
+            resampled = self._window.history.factors or any(step.estimate.quasi for step in self._fitted.steps)
+            if resampled and "var_low" in columns:
+                notify(f"{self.model}: the intervals may be too narrow, as they take any resampled residuals as known.")
         return self._with_money(pd.DataFrame(columns))
 
     def _with_money(self, table: pd.DataFrame) -> pd.DataFrame:

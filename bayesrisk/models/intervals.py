@@ -129,7 +129,9 @@ def _paired(
         moved = [objective.constrain(mode + move, space.template, table) for move in (axes * lengths).T]
         rises = np.array([risk([*modes[:number], point, *modes[number + 1 :]]) - base for point in moved])
         slopes = axes @ (np.nan_to_num(rises) / lengths)
-        influence = np.nan_to_num(curvature.scores(estimate.problem, table, raw.mean(axis=0))) @ covariance @ slopes
+        if (influence := estimate.influence) is None:
+            influence = np.nan_to_num(curvature.scores(estimate.problem, table, raw.mean(axis=0))) @ covariance
+        influence = influence @ slopes
         influence -= influence.mean()
         shifts = [counts[-len(influence) :] @ influence for counts in bootstraps]
         paired[number] = points[number][np.argsort(draws @ slopes)[np.argsort(np.argsort(shifts))]]
