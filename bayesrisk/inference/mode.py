@@ -40,7 +40,7 @@ def find_mode(problem: Problem, last: Mode | None = None, seed: int = 0) -> Mode
         )
         if status == newton.CONVERGED:
             warm, warm_value = Mode(x, curvature, True, patience), value
-            if patience > 0 and not problem.rugged:
+            if patience > 0 and not problem.rugged and not _cornered(problem, x, value, target):
                 return warm
     x, curvature, value, status, lead = newton.search(problem.starts, target, _COLD_TOLERANCE, reach)
     converged = status == newton.CONVERGED
@@ -48,6 +48,19 @@ def find_mode(problem: Problem, last: Mode | None = None, seed: int = 0) -> Mode
         lead = min(lead, warm_value - value)
         x, curvature, value, converged = warm.x, warm.curvature, warm_value, True
     return Mode(x, curvature, converged, _patience(problem, newton.margin(x, value, problem.starts, target), lead))
+
+
+def _cornered(problem: Problem, x: Floats, value: float, target: objective.Target) -> bool:
+    """Whether x rests on a bound that may be a trap.
+
+    With no reaction to news, say, persistence has no gradient, and stays at a value from which reacting never pays.
+    A GARCH often rests on a harmless bound, so there the surface must also be flat.
+    """
+    space = problem.space
+    if space.has_prior or not any(at in (entry.lower, entry.upper) for at, entry in zip(x.tolist(), space.free)):
+        return False
+    margin = newton.margin(x, value, problem.starts, target)
+    return margin < (newton.REACH if len(problem.data) == 1 else np.inf)
 
 
 def _patience(problem: Problem, margin: float, lead: float) -> float:

@@ -231,7 +231,8 @@ def resume(
     """Climb from the last window's peak. Returns the peak, its curvature, its value, a status and the patience left.
 
     Patience wears with each window, and faster the further the peak moves. When it runs out it is renewed if no
-    rival start is near; otherwise it stays spent, which calls for a fresh search.
+    rival start is near and the first start leads to the same peak; otherwise it stays spent, which calls for a
+    fresh search.
     """
     x, curvature = last.copy(), last_curvature.copy()
     value, status = _climb(x, curvature, target, tolerance, np.bool_(False), x, -np.inf)
@@ -240,5 +241,10 @@ def resume(
         for j in range(len(x)):
             patience -= _WEAR * (x[i] - last[i]) * curvature[i, j] * (x[j] - last[j])
     if patience <= 0 and margin(x, value, starts, target) > 1.5 * REACH:
-        patience = PATIENCE
+        other, bend = unconstrain(starts[0], target[4], x), np.empty(curvature.shape)
+        if len(starts) == 1:  # a model with no rival starts is taken to have one peak
+            patience = PATIENCE
+        else:
+            reached, outcome = _climb(other, bend, target, 1e-3, np.bool_(True), x, value)
+            patience = PATIENCE if outcome == MERGED or abs(reached - value) < 0.01 else patience
     return x, curvature, value, status, patience

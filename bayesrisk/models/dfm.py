@@ -19,6 +19,7 @@ from bayesrisk.models.history import History, Window
 from bayesrisk.models.process import Request
 
 _MOST_AUTOMATIC = 8
+_PRIOR_CORRELATION = 0.1  # the weak prior's deviation for a factor's correlation with any factor's last value
 
 
 class Components:
@@ -50,15 +51,31 @@ def _signed(axes: Floats) -> Floats:
     return axes * np.where(axes.sum(axis=0) < 0, -1, 1)
 
 
+def autoregression(factors: Floats, flat: bool) -> Floats:
+    """The VAR(1) matrix by OLS. The weak prior shrinks each entry by its heteroskedasticity-robust variance.
+
+    A few turbulent days decide the OLS estimate, and its forecast of the mean is then mostly noise. Principal
+    components are orthogonal, so each entry can be treated on its own.
+    """
+    before, after = factors[:, :-1], factors[:, 1:]
+    transition = np.linalg.lstsq(before.T, after.T)[0].T
+    if flat:
+        return transition
+    sizes = (before**2).sum(axis=1)
+    sampling = (after - transition @ before) ** 2 @ (before**2).T / sizes**2
+    prior = _PRIOR_CORRELATION**2 * sizes[:, None] / sizes
+    return transition * prior / (prior + sampling)
+
+
 class Structure:
     """X[t] = mean + Λ F[t] + e[t], and F[t] = A F[t-1] + H u[t] + a remainder, with k shocks u."""
 
-    def __init__(self, values: Floats, components: Components, k: int, p: int) -> None:
+    def __init__(self, values: Floats, components: Components, k: int, p: int, flat: bool) -> None:
         self.mean, self.loadings, self.lag = components.mean, components.loadings(k * (p + 1)), min(p, 1)
         self.transition, self.impact = np.zeros((k, k)), np.eye(k)
         if p:
             factors = self.loadings.T @ (values - self.mean)
-            self.transition = np.linalg.lstsq(factors[:, :-1].T, factors[:, 1:].T)[0].T
+            self.transition = autoregression(factors, flat)
             surprises = factors[:, 1:] - self.transition @ factors[:, :-1]
             self.impact = _signed(np.linalg.eigh(surprises @ surprises.T)[1][:, : -k - 1 : -1])
 
@@ -140,7 +157,7 @@ class Dfm(PanelModel):
                 f"dfm with k={k} and p={self.p} needs {k * (self.p + 1)} independent columns, but there are only "
                 f"{components.rank} from {window.span}. Lower k or p."
             )
-        structure = Structure(values, components, k, self.p)
+        structure = Structure(values, components, k, self.p, solver.priors.name == "flat")
         shocks = Dcc("dcc" if k > 1 else "ccc", "fhs", Garch(mean="zero"))
         inner = shocks.fit_unchecked(structure.split(values)[2], solver.within(f"dfm {k} {self.p} {self.winsor}"))
 

@@ -21,9 +21,8 @@ def main(words: list[str]) -> None:
             with warnings.catch_warnings(record=True):
                 ours, theirs, check = job.race()
             ratio, target = theirs / ours, f"{job.target:.3g}{'' if theirs / ours >= job.target else ' (missed)'}"
-            print(
-                f"| {job.name} | {duration(ours)} | {job.peer} | {duration(theirs)} | {ratio:,.1f} | {target} | {check} |"
-            )
+            cells = job.name, duration(ours), job.peer, duration(theirs), f"{ratio:,.1f}", target, check
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

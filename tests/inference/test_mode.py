@@ -36,6 +36,14 @@ def test_a_rolling_refit_reaches_the_likelihood_of_a_cold_fit(sample, name, rows
             assert warm.loglik > cold.loglik - (1e-4 if prior == "flat" else 1e-2)  # a prior's pull is first order
 
 
+def test_a_rolling_dcc_leaves_the_corner_where_it_has_no_dynamics(market):
+    """October 2008, when ``a`` falls to zero for some days. rmgarch gives 9.335%."""
+    returns = market("thesis/stocks10_daily_log_returns")[:"2008-10-29"].iloc[-1068:]
+    assert br.backtest(returns, "dcc-normal", levels=0.01, prior="flat").forecasts["var"].iloc[-1] == pytest.approx(
+        0.09335, 0.005
+    )
+
+
 def test_an_estimate_can_rest_on_a_bound_and_then_has_no_error():
     returns = np.random.default_rng(0).uniform(-1, 1, 2000)
     fit = br.model("garch-t").fit(returns, prior="flat")

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
 import bayesrisk as br
+from bayesrisk.models.dfm import autoregression
 
 NAMES = ["hs", "asset-fhs", "dfm"]
 
@@ -27,14 +29,26 @@ def test_dfm_scenarios_match_a_plain_version(wide, columns, p):
     surprises = factors[p:] - factors[: len(x) - p] @ transition
     impact = np.linalg.svd(surprises)[2][:2].T
     shocks = surprises @ impact
-    dcc = br.model("dcc-normal", margins="garch-normal:mean=zero").fit(shocks)
-    sds = np.column_stack([br.model("garch-normal:mean=zero").fit(u).filtered()["sigma"] for u in shocks.T])
+    dcc = br.model("dcc-normal", margins="garch-normal:mean=zero").fit(shocks, prior="flat")
+    sds = np.column_stack(
+        [br.model("garch-normal:mean=zero").fit(u, prior="flat").filtered()["sigma"] for u in shocks.T]
+    )
     z, rho = shocks / sds, dcc.correlations().to_numpy()[:, 0]
     white = np.column_stack([z[:, 0], (z[:, 1] - rho * z[:, 0]) / np.sqrt(1 - rho**2)])
     today = white @ np.linalg.cholesky(dcc.covariance()).T
     common = factors[-1] @ transition + surprises + (today - shocks) @ impact.T
     expected = returns.to_numpy()[p:] + (common - factors[p:]) @ loadings.T
-    np.testing.assert_allclose(br.model("dfm", p=p).fit(returns).forecast().scenarios(), expected, atol=1e-4)
+    np.testing.assert_allclose(
+        br.model("dfm", p=p).fit(returns, prior="flat").forecast().scenarios(), expected, atol=1e-4
+    )
+
+
+def test_the_weak_prior_keeps_real_autocorrelation_and_mutes_noise():
+    rng = np.random.default_rng(0)
+    real = signal.lfilter([1], [1, -0.3], rng.standard_normal((1, 5000)))
+    assert autoregression(real, flat=False)[0, 0] == pytest.approx(0.3, abs=0.04)
+    noise = rng.standard_normal((4, 250)) * np.repeat([1, 6], [230, 20])
+    assert np.abs(autoregression(noise, flat=False)).mean() < 0.5 * np.abs(autoregression(noise, flat=True)).mean()
 
 
 def test_the_criterion_finds_the_number_of_factors(wide):
