@@ -58,7 +58,7 @@ def autoregression(factors: Floats, flat: bool) -> Floats:
     components are orthogonal, so each entry can be treated on its own.
     """
     before, after = factors[:, :-1], factors[:, 1:]
-    transition = np.linalg.lstsq(before.T, after.T)[0].T
+    transition: Any = np.linalg.lstsq(before.T, after.T)[0].T
     if flat:
         return transition
     sizes = (before**2).sum(axis=1)
