@@ -82,7 +82,7 @@ def _checked(rows: Floats, columns: pd.Index, dates: pd.Index | None = None) -> 
         raise InputError(f"The weight of '{columns[column]}'{when(row)} is missing. Write 0 for no holding.")
     if not rows.any(axis=1).all():
         raise InputError(f"Every weight is zero{when(int(np.argmin(rows.any(axis=1))))}, so there is no portfolio.")
-    return rows.copy()
+    return rows
 
 
 def _dated(table: pd.DataFrame, returns: pd.DataFrame) -> Schedule:

@@ -54,11 +54,11 @@ class History:
         self.frame, self.dates, self.columns = frame, frame.index, tuple(frame.columns.tolist())
         self.values = np.array(frame.to_numpy().T, order="C")
         self._refuse_other_quantities()
-        self._fixed = None
+        self._fixed: tuple[Floats, Floats] | None = None  # weights that never change, and their returns
         if self.schedule.applies is None and self.gaps is None and pnl is None:
             # Summed asset by asset: BLAS would round a date's return differently as the data grow.
             parts = self.schedule.rows[0][:, None] * (np.expm1(self.values) if exact else self.values)
-            self._fixed = log_return(parts.sum(axis=0)) if exact else parts.sum(axis=0)
+            self._fixed = self.schedule.rows[0], log_return(parts.sum(axis=0)) if exact else parts.sum(axis=0)
 
     def __len__(self) -> int:
         return self.values.shape[1]
@@ -66,7 +66,7 @@ class History:
     def window(self, start: int = 0, stop: int | None = None, levels: tuple[float, ...] = ()) -> "Window":
         """Rows ``start`` to ``stop``, with the weights of the period that follows them."""
         stop = len(self) if stop is None else stop
-        weights, listed = self.schedule.at(stop, self.dates), None
+        weights, listed = self._fixed[0] if self._fixed else self.schedule.at(stop, self.dates), None
         if self.gaps is not None:
             listed = self.gaps[:, stop] == self.gaps[:, start]
             if self.equal_among_listed and listed.any():
@@ -81,8 +81,8 @@ class History:
 
     def portfolio(self, start: int, stop: int, weights: Floats) -> Floats:
         """What ``weights`` would have returned in each of those periods."""
-        if self._fixed is not None and weights.base is self.schedule.rows:
-            return self._fixed[start:stop]
+        if self._fixed is not None and weights is self._fixed[0]:
+            return self._fixed[1][start:stop]
         return self.aggregate(self.values[:, start:stop], weights)
 
     def realised(self, window: "Window", horizon: int = 1) -> Floats:

@@ -18,6 +18,7 @@ def test_recorded_estimates_give_the_weights_that_refitting_gives(model):
     np.testing.assert_allclose(weights["recorded min es"], weights[f"{model} min es"], atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:No model can be excluded")
 def test_the_first_days_of_the_study(shared, tmp_path):
     arguments = ["--data-dir", str(shared / "data"), "--out", str(tmp_path), "--forecasts", "3"]
     run = main("storti_wang", reproduce_storti.report, None, arguments).runs["equal"]
