@@ -42,12 +42,14 @@ def find_mode(problem: Problem, last: Mode | None = None, seed: int = 0) -> Mode
             warm, warm_value = Mode(x, curvature, True, patience), value
             if patience > 0 and not problem.rugged and not _cornered(problem, x, value, target):
                 return warm
-    x, curvature, value, status, lead = newton.search(problem.starts, target, _COLD_TOLERANCE, reach)
+    tolerance = _COLD_TOLERANCE if len(problem.data) == 1 else _WARM_TOLERANCE  # more digits only where they are cheap
+    x, curvature, value, status, lead = newton.search(problem.starts, target, tolerance, reach)
     converged = status == newton.CONVERGED
     if warm is not None and not (converged and value > warm_value - _WARM_TOLERANCE):
         lead = min(lead, warm_value - value)
         x, curvature, value, converged = warm.x, warm.curvature, warm_value, True
-    return Mode(x, curvature, converged, _patience(problem, newton.margin(x, value, problem.starts, target), lead))
+    patience = min(_patience(problem, x, value, target), 2 * (lead - 2), newton.PATIENCE)
+    return Mode(x, curvature, converged, patience)
 
 
 def _cornered(problem: Problem, x: Floats, value: float, target: objective.Target) -> bool:
@@ -63,13 +65,12 @@ def _cornered(problem: Problem, x: Floats, value: float, target: objective.Targe
     return margin < (newton.REACH if len(problem.data) == 1 else np.inf)
 
 
-def _patience(problem: Problem, margin: float, lead: float) -> float:
-    """The flatter the surface and the nearer a second peak, the sooner the next search."""
+def _patience(problem: Problem, x: Floats, value: float, target: objective.Target) -> float:
+    """The flatter the surface, the sooner the next search."""
     if len(problem.data) > 1:  # dear to search
-        margin += _FLAT
-    elif not problem.space.has_prior:  # cheap, and with no prior to smooth it: if flat, searched in every window
-        margin -= _FLAT
-    return min(2 * margin, 2 * (lead - 2), newton.PATIENCE)
+        return 2 * _FLAT
+    # With no prior to smooth it, a flat surface is searched in every window.
+    return 2 * (newton.margin(x, value, problem.starts, target) - (0 if problem.space.has_prior else _FLAT))
 
 
 def coordinates(problem: Problem, mode: Mode) -> Floats:

@@ -166,7 +166,7 @@ def _climb(
                 moved[i] = x[i] + step[i] - peak[i]
             for i in range(size):
                 distance += moved[i] * dot(curvature[i], moved)
-            if distance < 0.05 and abs(value + 0.5 * slope - peak_value) < 0.05:
+            if distance < 0.5 and -0.3 < value + 0.5 * slope - peak_value < 0.1:
                 return value, MERGED
         length, reached = 1.0, -np.inf
         for _ in range(25):

@@ -9,6 +9,19 @@ from bayesrisk.core.arrays import Floats
 from bayesrisk.predictive.base import Predictive
 
 
+_SURVEY = 4000
+
+
+def _lowest(values: Floats, count: int) -> Floats:
+    """At least the ``count`` lowest values, sorted. A survey finds a cut-off that leaves few to sort."""
+    if len(values) > 4 * _SURVEY:
+        survey = np.sort(values[:: len(values) // _SURVEY])
+        kept = values[values <= survey[min(int(1.5 * count * len(survey) / len(values)) + 20, len(survey) - 1)]]
+        if len(kept) >= count:
+            return np.sort(kept)
+    return np.sort(values)
+
+
 class Scenarios(Predictive):
     """VaR interpolates order statistics, as ``numpy.quantile`` does; ES is the mean at or beyond it."""
 
@@ -22,11 +35,11 @@ class Scenarios(Predictive):
         return cls(np.concatenate([member.values for member in members]), members[0].simulated)
 
     def _tail(self, probability: float) -> Floats:
-        """The sorted scenarios up to just past ``probability``. Selecting them is far quicker than a full sort."""
+        """The sorted scenarios up to just past ``probability``."""
         count = min(int(probability * len(self.values)) + 3, len(self.values))
         if count > len(self._lowest):
-            self._lowest = np.sort(np.partition(self.values, count - 1)[:count])
-        return self._lowest
+            self._lowest = _lowest(self.values, count)
+        return self._lowest[:count]
 
     def quantiles(self, probabilities: Floats) -> Floats:
         tail = self._tail(probabilities[-1])
@@ -35,7 +48,7 @@ class Scenarios(Predictive):
     def risk(self, levels: Floats) -> Floats:
         quantiles = self.quantiles(levels)
         counts = (levels * (len(self.values) - 1) + 1e-9).astype(int) + 1
-        return -np.array([quantiles, np.cumsum(self._lowest)[counts - 1] / counts])
+        return -np.array([quantiles, np.cumsum(self._lowest[: counts[-1]])[counts - 1] / counts])
 
     @property
     def sigma(self) -> float:
@@ -53,7 +66,7 @@ class Scenarios(Predictive):
         count, errors = len(self.values), []
         for alpha in levels:
             low, middle, high = self.quantiles(alpha * np.array([0.8, 1.0, 1.2]))
-            excess = np.maximum(middle - self._lowest, 0)
+            excess = np.maximum(middle - self._tail(alpha), 0)
             variance = (excess**2).sum() / count - (excess.sum() / count) ** 2
             errors.append([np.sqrt(alpha * (1 - alpha)) * (high - low) / (0.4 * alpha), np.sqrt(variance) / alpha])
         return np.array(errors).T / np.sqrt(count)

@@ -18,6 +18,7 @@ from arch.univariate import GARCH, NGARCH, ConstantMean, Normal, SkewStudent
 
 import bayesrisk as br
 from bayesrisk.data.reader import sample_path
+from bayesrisk.models.base import Parameters
 from diagnostics.benchmarks.timing import Job, Race, dow, log_returns, portfolio, seconds
 
 WINDOW = 1000
@@ -41,8 +42,10 @@ def arch_ngarch(returns: np.ndarray, start: Any = None) -> Any:
 def ngarch_fit() -> Race:
     returns, model = portfolio(WINDOW), br.model("ngarch-skewt")
     ours, theirs = partial(model.fit, returns, prior="flat"), partial(arch_ngarch, returns)
-    alike = theirs().model.fit(disp="off", backcast=returns.var())  # with its recursion started as ours is
-    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, alike.loglikelihood))
+    # The two start their recursions differently, so the peer's estimate is scored by our likelihood.
+    estimate = theirs().params.set_axis(["mu", "omega", "alpha", "theta", "beta", "nu", "skew"])
+    scored = model._from_parameters(Parameters(estimate)).logliks(returns.copy()).sum()
+    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, scored))
 
 
 def arch_loop(returns: np.ndarray, every: int = 25, days: int = 4) -> float:

@@ -47,7 +47,7 @@ def test_a_mixture_is_not_the_mean_of_its_quantiles():
     assert Mixture.mix(members).risk(LEVELS)[0, 0] > 1.3 * Blend(np.full(2, 0.5), members).risk(LEVELS)[0, 0]
 
 
-@pytest.mark.parametrize("count", [30, 101, 250, 1000])
+@pytest.mark.parametrize("count", [30, 101, 250, 1000, 100_000])
 def test_scenarios_follow_numpy(count):
     values = np.random.default_rng(count).standard_normal(count)
     quantiles = np.quantile(values, LEVELS)
