@@ -8,7 +8,6 @@ import numpy as np
 from bayesrisk.core.arrays import Floats
 from bayesrisk.predictive.base import Predictive
 
-
 _SURVEY = 4000
 
 
