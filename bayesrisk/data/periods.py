@@ -63,7 +63,7 @@ def same_ends(one: pd.DatetimeIndex, other: pd.DatetimeIndex, code: str) -> NDAr
 
     None do unless most have no weekday between them, since Wednesday weeks are not Friday weeks.
     """
-    days = [dates.to_numpy().astype("datetime64[D]") + 1 for dates in (one, other)]
+    days = [dates.to_numpy().astype("datetime64[D]") + np.timedelta64(1, "D") for dates in (one, other)]
     apart = np.busday_count(np.minimum(*days), np.maximum(*days))
     together = one.to_period(code) == other.to_period(code)
     if together.sum() > 2 and np.median(apart[together]) >= 1:
