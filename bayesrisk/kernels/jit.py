@@ -44,7 +44,9 @@ def start_runtime() -> None:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    # An option left unset is inherited from the first caller, and rounding would depend on the order of compiling.
+    shared = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False}
+    compiled = numba.njit(**shared | options)(function)
     compiled._cache = _KernelCache(function)
     return compiled
 

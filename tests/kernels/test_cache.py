@@ -13,11 +13,26 @@ print(standardise(np.array([1.0, 3.0]))[1:], len(standardise.stats.cache_hits))
 """
 
 
-def run(folder):
+CALLEES = """
+from bayesrisk.kernels.innovations import hansen_constants, lower_tail
+lower_tail(-1.0, 0.1, 0.1, hansen_constants(0.1, 0.1))
+"""
+CALLER = """
+import numpy as np
+from bayesrisk.kernels.mixtures import tail_values
+parts = np.random.default_rng(0).uniform([1, -0.1, 0.5, 0.05, -0.3], [1, 0.1, 2, 0.2, 0.3], (100, 1, 5))
+print([tail_values(part, np.array([0.01, 0.025]), 1e-7).tolist() for part in parts])
+"""
+
+
+def run(folder, script=SCRIPT):
     environment = os.environ | {"BAYESRISK_CACHE": str(folder)}
-    return subprocess.run(
-        [sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True
-    ).stdout.strip()
+    return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).strip()
+
+
+def test_rounding_does_not_depend_on_what_was_in_the_cache(tmp_path):
+    run(tmp_path / "partly filled", CALLEES)
+    assert run(tmp_path / "partly filled", CALLER) == run(tmp_path / "empty", CALLER)
 
 
 def test_a_damaged_entry_costs_one_recompile(tmp_path):
