@@ -12,6 +12,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 
 from bayesrisk.core.errors import notify
 from bayesrisk.graph.operation import Tensor
@@ -31,6 +32,7 @@ def address(log_density: LogDensity, gradient: bool) -> int:
     if key not in _loaded:
         with _lock:
             if key not in _loaded:
+                _keep_freed_memory()
                 _loaded[key] = _load(*_object_code(log_density, gradient))
     return _loaded[key][0]
 
@@ -42,6 +44,14 @@ def symbolic(log_density: LogDensity, gradient: bool) -> tuple[list[Any], list[A
     inputs = [pt.dvector("coordinates"), pt.dmatrix("data"), pt.dvector("settings")]
     total = log_density(*inputs).sum()
     return inputs, [total, pt.grad(total, inputs[0])] if gradient else [total]
+
+
+def _keep_freed_memory() -> None:
+    """glibc keeps freed memory up to twice the largest block it has seen go, if that was under 32 MB.
+
+    Otherwise a graph's arrays go back to the system after every evaluation, and a DCC takes 1.6 times as long.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 def _object_code(log_density: LogDensity, gradient: bool) -> tuple[str, bytes]:
