@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from llvmlite.binding import Linkage
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
@@ -46,9 +48,32 @@ def start_runtime() -> None:
 def _compile(function: Function, **options: Any) -> Function:
     # An option left unset is inherited from the first caller, and rounding would depend on the order of compiling.
     shared = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False}
-    compiled = numba.njit(**shared | options)(function)
+    compiled = numba.njit(pipeline_class=_Pipeline, **shared | options)(function)
     compiled._cache = _KernelCache(function)
     return compiled
+
+
+class _SelfContained(JITCodeLibrary):
+    """Machine code that calls its own copies of its callees.
+
+    Each copy may order its sums differently, and numba would call whichever the process had loaded first.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        self._shared_module = self._final_module.clone()  # what callers link, where copies do merge
+        for own, linked in zip(self._final_module.functions, self._shared_module.functions):
+            if own.linkage == Linkage.linkonce_odr:
+                own.linkage = Linkage.internal
+            elif own.linkage == Linkage.external and not own.is_declaration:
+                linked.linkage = Linkage.linkonce_odr
+
+
+class _Pipeline(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _SelfContained(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 class _KernelCache(NullCache):

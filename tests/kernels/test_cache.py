@@ -35,6 +35,11 @@ def test_rounding_does_not_depend_on_what_was_in_the_cache(tmp_path):
     assert run(tmp_path / "partly filled", CALLER) == run(tmp_path / "empty", CALLER)
 
 
+def test_rounding_is_the_same_in_the_process_that_compiles_and_in_later_ones(tmp_path):
+    script = "import bayesrisk as br; print(br.model('mixn').fit(br.sample_returns().iloc[-560:]).params.tolist())"
+    assert run(tmp_path, script) == run(tmp_path, script)
+
+
 def test_a_damaged_entry_costs_one_recompile(tmp_path):
     assert [run(tmp_path), run(tmp_path)] == ["(1.0, 2.0) 0", "(1.0, 2.0) 1"]
     (entry,) = tmp_path.iterdir()
