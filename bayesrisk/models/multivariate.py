@@ -235,14 +235,17 @@ def drive_margins(margins: Sequence[GarchProcess], values: Floats, shocks: Float
 
 def base_normals(seed: tuple[int, ...], rows: int, draws: int) -> Floats:
     """Normals for half of ``draws``, the other half being their mirror images. Large blocks are drawn once."""
-    return (_kept_normals if draws >= 10_000 else _normals)(seed, rows, (draws + 1) // 2)
+    shape = rows, (draws + 1) // 2
+    return _kept_normals(seed, shape) if draws >= 10_000 else _generator(seed).standard_normal(shape)
 
 
-def _normals(seed: tuple[int, ...], rows: int, count: int) -> Floats:
-    return np.random.Generator(np.random.SFC64(seed)).standard_normal((rows, count))
+def _generator(seed: tuple[int, ...]) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))
 
 
-_kept_normals = lru_cache(maxsize=4)(_normals)
+@lru_cache(maxsize=4)
+def _kept_normals(seed: tuple[int, ...], shape: tuple[int, int]) -> Floats:
+    return simulation.standard_normals(_generator(seed), shape[0] * shape[1]).reshape(shape)
 
 
 def inverse_gamma(normals: Floats, inverse_nu: float) -> Floats:

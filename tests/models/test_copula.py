@@ -5,6 +5,7 @@ from scipy import special, stats
 
 import bayesrisk as br
 from bayesrisk.models.densities import copula as density
+from bayesrisk.models.multivariate import base_normals
 
 
 @pytest.mark.parametrize(
@@ -89,3 +90,8 @@ def test_the_seed_decides_the_draws(sample):
     fit = br.model("copula-t").fit(sample)
     pd.testing.assert_frame_equal(fit.forecast(seed=1).to_frame(), fit.forecast(seed=1).to_frame())
     assert fit.forecast(seed=1).to_frame()["var"][0] != fit.forecast(seed=2).to_frame()["var"][0]
+
+
+def test_large_blocks_of_normals_are_numpys():
+    expected = np.random.Generator(np.random.SFC64((3, 1))).standard_normal((3, 50_001))
+    np.testing.assert_allclose(base_normals((3, 1), 3, 100_001), expected, rtol=1e-14)
