@@ -1,5 +1,6 @@
 """One block of consecutive forecasts. Every block starts cold, so its numbers do not depend on who runs it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -172,7 +173,7 @@ class _Walk:
             doubts += fitted.complaints[:1]
         predictive = fitted.predict(window, job.request)
         risk = predictive.risk(self.levels)
-        if not abs(risk.sum()) < np.inf:
+        if not math.isfinite(sum(risk.ravel().tolist())):  # quicker than NumPy on so few
             raise ArithmeticError("the forecast is not a finite number")
         if predictive.has_distribution:
             pit = predictive.cdf(realised)[0] if realised[0] == realised[0] else np.nan

@@ -18,7 +18,7 @@ from arch.univariate import GARCH, NGARCH, ConstantMean, Normal, SkewStudent
 
 import bayesrisk as br
 from bayesrisk.data.reader import sample_path
-from bayesrisk.models.base import Parameters
+from bayesrisk.models.garch import GarchProcess
 from diagnostics.benchmarks.timing import Job, Race, dow, log_returns, portfolio, seconds
 
 WINDOW = 1000
@@ -32,23 +32,24 @@ def rolling(returns: Any, model: str, days: int, window: int = WINDOW, **options
 
 
 def gap(ours: float, theirs: float) -> str:
-    return f"log-likelihood {ours - theirs:+.2f}"
+    return f"log-likelihood {ours - theirs:+.2g}"
 
 
 def arch_ngarch(returns: np.ndarray, start: Any = None) -> Any:
     return ConstantMean(returns, volatility=NGARCH(), distribution=SkewStudent()).fit(disp="off", starting_values=start)
 
 
-def ngarch_fit() -> Race:
-    returns, model = portfolio(WINDOW), br.model("ngarch-skewt")
+def ngarch_fit(days_earlier: int) -> Race:
+    returns, model = portfolio(WINDOW + days_earlier)[:WINDOW], br.model("ngarch-skewt")
     ours, theirs = partial(model.fit, returns, prior="flat"), partial(arch_ngarch, returns)
     # The two start their recursions differently, so the peer's estimate is scored by our likelihood.
-    estimate = theirs().params.set_axis(["mu", "omega", "alpha", "theta", "beta", "nu", "skew"])
-    scored = model._from_parameters(Parameters(estimate)).logliks(returns.copy()).sum()
-    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, scored))
+    mu, omega, alpha, theta, beta, nu, skew = theirs().params
+    peer = GarchProcess(np.array([mu]), (omega, alpha, beta, 0.0, theta), np.array([1 / nu, skew]))
+    check = gap(ours().loglik, peer.logliks(returns.copy()).sum()) + "; theirs not stationary" * (peer.persistence >= 1)
+    return Race(seconds(ours), seconds(theirs), check)
 
 
-def arch_loop(returns: np.ndarray, every: int = 25, days: int = 4) -> float:
+def arch_loop(returns: np.ndarray, every: int, days: int = 4) -> float:
     """arch's warm-started refit and forecast, timed on short runs spread over the same dates."""
     total, count = 0.0, 0
     for first in range(0, len(returns) - WINDOW - days, every * days):
@@ -65,15 +66,19 @@ def arch_loop(returns: np.ndarray, every: int = 25, days: int = 4) -> float:
 def ngarch_rolling(**options: Any) -> Race:
     days = 100 if options.get("method") else 1000
     returns = portfolio(WINDOW + days)
-    return Race(rolling(returns, "ngarch-skewt", days, **options), arch_loop(returns, every=days // 40))
+    return Race(
+        rolling(returns, "ngarch-skewt", days, **options), min(arch_loop(returns, days // 40) for _ in range(3))
+    )
 
 
 def garch_fit(peer: str) -> Race:
     returns, model = portfolio(WINDOW), br.model("garch-normal", mean="zero")
     ours = partial(model.fit, returns, prior="flat")
     theirs = partial(SCIVOL_GARCH.fit, returns) if peer == "scivol" else lambda: multigarch.GARCH().fit(returns)
-    loglik = theirs().loglikelihood if peer == "scivol" else theirs().loglik_
-    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, loglik))
+    found = theirs()
+    estimate = found.params if peer == "scivol" else np.hstack([found.omega, found.alpha, found.beta])
+    scored = GarchProcess(np.zeros(1), (*estimate, 0.0, 0.0), np.zeros(2)).logliks(returns.copy()).sum()
+    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, scored))
 
 
 def garch_rolling(peer: str, **options: Any) -> Race:
@@ -106,9 +111,7 @@ def dcc_t_fit() -> Race:
 
 def dcc_rolling(**options: Any) -> Race:
     returns, settings = dow(WINDOW + 100, 10), {"univariate_spec": SCIVOL_GARCH, "n_jobs": 1, "compute_se": False}
-    start = time.perf_counter()
-    scivol.DCC(1, 1).fit_rolling(returns.to_numpy(), window=WINDOW, **settings)
-    theirs = (time.perf_counter() - start) / 101
+    theirs = seconds(lambda: scivol.DCC(1, 1).fit_rolling(returns.to_numpy(), window=WINDOW, **settings)) / 101
     return Race(rolling(returns, "dcc-normal", 100, **options), theirs)
 
 
@@ -168,7 +171,8 @@ def waiting() -> Race:
 
 
 JOBS = [
-    Job("ngarch-skewt, one fit", "arch", 15, ngarch_fit),
+    Job("ngarch-skewt, one fit", "arch", 15, partial(ngarch_fit, WINDOW)),
+    Job("ngarch-skewt, one fit through 2020", "arch", 15, partial(ngarch_fit, 0)),
     Job("ngarch-skewt, rolling day", "arch", 200, ngarch_rolling),
     Job("ngarch-skewt, rolling day, flat prior", "arch", 200, partial(ngarch_rolling, prior="flat")),
     Job("ngarch-skewt, rolling Laplace day", "arch (ML)", 1, partial(ngarch_rolling, method="laplace")),
