@@ -23,15 +23,18 @@ _PRIOR_CORRELATION = 0.1  # the weak prior's deviation for a factor's correlatio
 
 
 class Components:
-    """Principal components of a panel, from the smaller of its two Gram matrices."""
+    """The ``most`` leading principal components of a panel, from the smaller of its two Gram matrices."""
 
-    def __init__(self, values: Floats) -> None:
+    def __init__(self, values: Floats, most: int) -> None:
+        from scipy.linalg import eigh
+
         self.mean = values.mean(axis=1, keepdims=True)
         self._centred = centred = values - self.mean
         self._wide = len(centred) > centred.shape[1]
-        strengths, axes = np.linalg.eigh(centred.T @ centred if self._wide else centred @ centred.T)
-        self.strengths, self._axes = strengths[::-1], axes[:, ::-1]
-        self.rank = int((self.strengths > 1e-10 * self.strengths[0]).sum())
+        gram = centred.T @ centred if self._wide else centred @ centred.T
+        strengths, axes = eigh(gram, subset_by_index=(max(len(gram) - most, 0), len(gram) - 1), driver="evx")
+        self.strengths, self._axes, self._total = strengths[::-1], axes[:, ::-1], np.trace(gram)
+        self.rank = int((self.strengths > 1e-10 * self.strengths[0]).sum())  # at most ``most``
 
     def loadings(self, count: int) -> Floats:
         """Orthonormal columns, each signed to have a positive sum."""
@@ -42,7 +45,7 @@ class Components:
         """The number of static factors that minimises Bai and Ng's (2002) IC_p2."""
         assets, periods = self._centred.shape
         counts = np.arange(1, max(min(_MOST_AUTOMATIC, self.rank // 2), 1) + 1)
-        left = np.maximum(self.strengths.sum() - np.cumsum(self.strengths)[counts - 1], 1e-300)
+        left = np.maximum(self._total - np.cumsum(self.strengths)[counts - 1], 1e-300)
         penalty = (assets + periods) / (assets * periods) * np.log(min(assets, periods))
         return int(counts[np.argmin(np.log(left) + counts * penalty)])
 
@@ -150,7 +153,8 @@ class Dfm(PanelModel):
     def _estimate_jointly(self, window: Window, solver: Solver) -> Fitted:
         panel = Panel.shared(window, self.winsor, solver)
         values = panel.values(window)
-        components = solver.shared(f"components {self.winsor}", lambda: Components(values))
+        most = max(2 * _MOST_AUTOMATIC, (1 if self.k == "auto" else int(self.k)) * (self.p + 1))
+        components = solver.shared(f"components {self.winsor} {most}", lambda: Components(values, most))
         k = max(components.chosen_count() // (self.p + 1), 1) if self.k == "auto" else int(self.k)
         if k * (self.p + 1) > components.rank:
             raise InputError(
