@@ -3,7 +3,7 @@
 import itertools
 import subprocess
 import sys
-import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,16 +19,16 @@ from arch.univariate import GARCH, NGARCH, ConstantMean, Normal, SkewStudent
 import bayesrisk as br
 from bayesrisk.data.reader import sample_path
 from bayesrisk.models.garch import GarchProcess
-from diagnostics.benchmarks.timing import Job, Race, dow, log_returns, portfolio, seconds
+from diagnostics.benchmarks.timing import Job, Race, dow, log_returns, portfolio, race
 
 WINDOW = 1000
 scivol.settings.show_progress = False
 SCIVOL_GARCH = scivol.GARCH(1, 1) + scivol.Normal()
 
 
-def rolling(returns: Any, model: str, days: int, window: int = WINDOW, **options: Any) -> float:
-    """Seconds per daily refit with its forecast."""
-    return seconds(lambda: br.backtest(returns, [model], window, levels=[0.01], progress=False, **options)) / days
+def rolling(returns: Any, model: str, window: int = WINDOW, **options: Any) -> Callable[[], Any]:
+    """Daily refits, each with its forecast."""
+    return partial(br.backtest, returns, [model], window, levels=[0.01], progress=False, **options)
 
 
 def gap(ours: float, theirs: float) -> str:
@@ -46,29 +46,23 @@ def ngarch_fit(days_earlier: int) -> Race:
     mu, omega, alpha, theta, beta, nu, skew = theirs().params
     peer = GarchProcess(np.array([mu]), (omega, alpha, beta, 0.0, theta), np.array([1 / nu, skew]))
     check = gap(ours().loglik, peer.logliks(returns.copy()).sum()) + "; theirs not stationary" * (peer.persistence >= 1)
-    return Race(seconds(ours), seconds(theirs), check)
-
-
-def arch_loop(returns: np.ndarray, every: int, days: int = 4) -> float:
-    """arch's warm-started refit and forecast, timed on short runs spread over the same dates."""
-    total, count = 0.0, 0
-    for first in range(0, len(returns) - WINDOW - days, every * days):
-        last = arch_ngarch(returns[first : first + WINDOW]).params
-        start = time.perf_counter()
-        for day in range(first + 1, first + days + 1):
-            fit = arch_ngarch(returns[day : day + WINDOW], last)
-            last = fit.params
-            fit.forecast(horizon=1), fit.model.distribution.ppf(0.01, last.iloc[-2:])
-        total, count = total + time.perf_counter() - start, count + days
-    return total / count
+    return race(ours, theirs, check)
 
 
 def ngarch_rolling(**options: Any) -> Race:
-    days = 100 if options.get("method") else 1000
+    days, stretch = 100 if options.get("method") else 1000, 4
     returns = portfolio(WINDOW + days)
-    return Race(
-        rolling(returns, "ngarch-skewt", days, **options), min(arch_loop(returns, days // 40) for _ in range(3))
-    )
+    # arch is timed on short warm-started runs, spread over the same dates.
+    starts = {first: arch_ngarch(returns[first : first + WINDOW]).params for first in range(0, days, days // 10)}
+
+    def theirs() -> None:
+        for first, last in starts.items():
+            for day in range(first + 1, first + stretch + 1):
+                fit = arch_ngarch(returns[day : day + WINDOW], last)
+                last = fit.params
+                fit.forecast(horizon=1), fit.model.distribution.ppf(0.01, last.iloc[-2:])
+
+    return race(rolling(returns, "ngarch-skewt", **options), theirs).per(days, len(starts) * stretch)
 
 
 def garch_fit(peer: str) -> Race:
@@ -78,7 +72,7 @@ def garch_fit(peer: str) -> Race:
     found = theirs()
     estimate = found.params if peer == "scivol" else np.hstack([found.omega, found.alpha, found.beta])
     scored = GarchProcess(np.zeros(1), (*estimate, 0.0, 0.0), np.zeros(2)).logliks(returns.copy()).sum()
-    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, scored))
+    return race(ours, theirs, gap(ours().loglik, scored))
 
 
 def garch_rolling(peer: str, **options: Any) -> Race:
@@ -86,10 +80,10 @@ def garch_rolling(peer: str, **options: Any) -> Race:
 
     returns = portfolio(WINDOW + 1000)
     if peer == "scivol":
-        theirs = seconds(lambda: SCIVOL_GARCH.fit_rolling(returns, window=WINDOW, n_jobs=1))
+        theirs = partial(SCIVOL_GARCH.fit_rolling, returns, window=WINDOW, n_jobs=1)
     else:
-        theirs = seconds(lambda: rolling_var(returns, multigarch.GARCH(), WINDOW))
-    return Race(rolling(returns, "garch-normal:mean=zero", 1000, **options), theirs / 1000)
+        theirs = partial(rolling_var, returns, multigarch.GARCH(), WINDOW)
+    return race(rolling(returns, "garch-normal:mean=zero", **options), theirs).per(1000, 1000)
 
 
 def multigarch_dcc(returns: pd.DataFrame, method: str = "full") -> Any:
@@ -99,20 +93,20 @@ def multigarch_dcc(returns: pd.DataFrame, method: str = "full") -> Any:
 def dcc_fit(assets: int) -> Race:
     returns = dow(WINDOW, assets)
     ours, theirs = partial(br.model("dcc-normal").fit, returns, prior="flat"), partial(multigarch_dcc, returns)
-    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, theirs().loglik_))
+    return race(ours, theirs, gap(ours().loglik, theirs().loglik_))
 
 
 def dcc_t_fit() -> Race:
     returns = dow(WINDOW, 10)
     ours = partial(br.model("dcc-t").fit, returns, prior="flat")
     theirs = partial(multiarch.DCC(returns, dist="t", convention="rmgarch").fit, se=None)  # our start-up convention
-    return Race(seconds(ours), seconds(theirs), gap(ours().loglik, theirs().loglik))
+    return race(ours, theirs, gap(ours().loglik, theirs().loglik))
 
 
 def dcc_rolling(**options: Any) -> Race:
     returns, settings = dow(WINDOW + 100, 10), {"univariate_spec": SCIVOL_GARCH, "n_jobs": 1, "compute_se": False}
-    theirs = seconds(lambda: scivol.DCC(1, 1).fit_rolling(returns.to_numpy(), window=WINDOW, **settings)) / 101
-    return Race(rolling(returns, "dcc-normal", 100, **options), theirs)
+    theirs = partial(scivol.DCC(1, 1).fit_rolling, returns.to_numpy(), window=WINDOW, **settings)
+    return race(rolling(returns, "dcc-normal", **options), theirs).per(100, 101)
 
 
 def copula_simulation(fresh_seed: bool) -> Race:
@@ -121,13 +115,13 @@ def copula_simulation(fresh_seed: bool) -> Race:
     peer = multiarch.DCC(returns, dist="t", copula="t").fit(se=None)
     theirs = partial(peer.value_at_risk, np.full(4, 0.25), 0.01, n_sims=200_000, seed=0)
     check = f"VaR {fit.forecast(0.01).to_frame()['var'][0] / abs(theirs()['VaR']) - 1:+.1%}"
-    return Race(seconds(lambda: fit.forecast(0.01, seed=next(seeds)).to_frame()), seconds(theirs), check)
+    return race(lambda: fit.forecast(0.01, seed=next(seeds)).to_frame(), theirs, check)
 
 
 def dcc_al_fit(method: str) -> Race:
     returns = dow(3000)
     ours = partial(br.model("dcc-al").fit, returns, prior="flat")
-    return Race(seconds(ours), seconds(partial(multigarch_dcc, returns, method)))
+    return race(ours, partial(multigarch_dcc, returns, method))
 
 
 def confidence_set() -> Race:
@@ -140,7 +134,7 @@ def confidence_set() -> Race:
 
     ours = partial(br.mcs, losses, reps=10_000)
     apart = np.abs(np.sort(ours()["pvalue"]) - np.sort(theirs())).max()
-    return Race(seconds(ours), seconds(theirs), f"p-values within {apart:.3f}")
+    return race(ours, theirs, f"p-values within {apart:.3f}")
 
 
 def panel_day(model: str) -> Race:
@@ -151,7 +145,7 @@ def panel_day(model: str) -> Race:
         for _, column in some.items():
             ConstantMean(column.to_numpy(), volatility=GARCH(), distribution=Normal()).fit(disp="off").forecast()
 
-    return Race(rolling(returns, model, 20, window=250), seconds(theirs) * returns.shape[1] / some.shape[1])
+    return race(rolling(returns, model, window=250), theirs).per(20, some.shape[1] / returns.shape[1])
 
 
 def nuts_efficiency() -> Race:
@@ -167,7 +161,7 @@ def waiting() -> Race:
     )
     ours = [str(Path(sys.executable).with_name("bayesrisk")), "forecast", str(sample_path()), "--model", "gjr-skewt"]
     run = partial(subprocess.run, check=True, capture_output=True)
-    return Race(seconds(lambda: run(ours)), seconds(lambda: run([sys.executable, "-c", script])))
+    return race(lambda: run(ours), lambda: run([sys.executable, "-c", script]))
 
 
 JOBS = [

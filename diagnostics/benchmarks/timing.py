@@ -20,6 +20,10 @@ class Race(NamedTuple):
     theirs: float
     check: str = ""
 
+    def per(self, ours: float, theirs: float) -> "Race":
+        """Given the units of work that each side did."""
+        return Race(self.ours / ours, self.theirs / theirs, self.check)
+
 
 class Job(NamedTuple):
     name: str
@@ -28,15 +32,20 @@ class Job(NamedTuple):
     race: Callable[[], Race]
 
 
-def seconds(work: Callable[[], Any], budget: float = 1.0) -> float:
-    """The fastest of at least three runs, after one that fills every cache."""
-    work()
+def _fastest(work: Callable[[], Any]) -> float:
     times: list[float] = []
-    while len(times) < 3 or (sum(times) < budget and len(times) < 200):
+    while sum(times) < 0.4:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def race(ours: Callable[[], Any], theirs: Callable[[], Any], check: str = "") -> Race:
+    """The fastest run of each, caches filled. They take turns, so that a slow spell of the machine falls on both."""
+    ours(), theirs()
+    rounds = [(_fastest(ours), _fastest(theirs)) for _ in range(5)]
+    return Race(*np.min(rounds, axis=0).tolist(), check)
 
 
 @cache
