@@ -21,6 +21,7 @@ from bayesrisk.models.history import History, Window
 from bayesrisk.models.process import Request, cumulative
 
 BLOCK = 100  # forecasts, rounded up to whole refit cycles
+_WIDE = 200  # assets. A wider panel's blocks are slow, so they are half as long: workers then finish closer together.
 TAIL_NODES = 16
 _NUMERICAL = (InputError, ArithmeticError, ValueError, RuntimeError)  # ValueError covers LinAlgError
 
@@ -46,7 +47,8 @@ class Job:
 
     @property
     def block_size(self) -> int:
-        return -(-BLOCK // self.refit_every) * self.refit_every
+        dates = BLOCK // 2 if len(self.history.columns) > _WIDE else BLOCK
+        return -(-dates // self.refit_every) * self.refit_every
 
     @cached_property
     def tail_grid(self) -> Floats:

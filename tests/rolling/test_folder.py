@@ -1,6 +1,7 @@
 import json
 import os
 
+import numpy as np
 import pandas as pd
 import pytest
 from filelock import FileLock
@@ -64,6 +65,15 @@ def test_grown_data_costs_only_the_new_days(sample, tmp_path, tasks, refit_every
     grown = br.backtest(sample, **OPTIONS, refit_every=refit_every, out=tmp_path)
     assert tasks == expected
     same(grown, br.backtest(sample, **OPTIONS, refit_every=refit_every))
+
+
+def test_a_wide_panel_resumes_from_shorter_blocks(tmp_path, tasks):
+    returns = np.random.default_rng(0).normal(0, 0.01, (370, 201))
+    options = {"models": "hs", "window": 250, "levels": 0.05, "tests": ["uc"]}
+    br.backtest(returns[:320], out=tmp_path, **options)
+    grown = br.backtest(returns, out=tmp_path, **options)
+    assert tasks == [(0, 50), (50, 70), (70, 100), (100, 120)]
+    pd.testing.assert_frame_equal(grown.forecasts, br.backtest(returns, **options).forecasts, check_exact=True)
 
 
 def test_another_run_in_the_same_folder_is_refused(sample, tmp_path):
