@@ -40,6 +40,14 @@ def test_rounding_is_the_same_in_the_process_that_compiles_and_in_later_ones(tmp
     assert run(tmp_path, script) == run(tmp_path, script)
 
 
+def test_rounding_does_not_depend_on_whether_pymc_was_imported_first(tmp_path):
+    script = "import bayesrisk as br; print(br.model('ngarch-skewt').fit(br.sample_returns()).params.tolist())"
+    plain = run(tmp_path, script)
+    (graph,) = tmp_path.glob("garch.log_density-*")
+    graph.unlink()
+    assert run(tmp_path, f"import pymc; {script}") == plain
+
+
 def test_a_damaged_entry_costs_one_recompile(tmp_path):
     assert [run(tmp_path), run(tmp_path)] == ["(1.0, 2.0) 0", "(1.0, 2.0) 1"]
     (entry,) = tmp_path.iterdir()
