@@ -7,7 +7,7 @@ install, and races between processes. These decorators use ``kernels.cache`` ins
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numba
 from llvmlite.binding import Linkage
@@ -70,7 +70,12 @@ class _SelfContained(JITCodeLibrary):
 
 
 class _Pipeline(Compiler):
+    # numba keeps one copy of each of its own helpers, such as x**2, with the rounding rules of its first caller.
+    _helpers: ClassVar[dict[frozenset[str], dict[Any, Any]]] = {}
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
+        rules = frozenset(self.state.flags.fastmath.flags)
+        self.state.targetctx.cached_internal_func = self._helpers.setdefault(rules, {})
         self.state.library = _SelfContained(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)

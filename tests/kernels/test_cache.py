@@ -40,6 +40,15 @@ def test_rounding_is_the_same_in_the_process_that_compiles_and_in_later_ones(tmp
     assert run(tmp_path, script) == run(tmp_path, script)
 
 
+def test_rounding_does_not_depend_on_who_first_used_a_helper_of_numba(tmp_path):
+    script = (
+        "import numpy as np; from bayesrisk.kernels.garch import standardise;"
+        "print([standardise(row)[1] for row in np.random.default_rng(0).normal(size=(50, 800))])"
+    )
+    earlier = "import numba; numba.njit(error_model='numpy')(lambda x: x**2)(1.0)"
+    assert run(tmp_path / "second", f"{earlier}; {script}") == run(tmp_path / "first", script)
+
+
 def test_rounding_does_not_depend_on_whether_pymc_was_imported_first(tmp_path):
     script = "import bayesrisk as br; print(br.model('ngarch-skewt').fit(br.sample_returns()).params.tolist())"
     plain = run(tmp_path, script)
