@@ -14,11 +14,10 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 
-from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import notify
 from bayesrisk.graph.operation import Tensor
 from bayesrisk.kernels import cache
-from bayesrisk.kernels.jit import kernel, start_runtime
+from bayesrisk.kernels.jit import start_runtime
 from bayesrisk.kernels.objective import SIGNATURE
 
 LogDensity = Callable[[Tensor, Tensor, Tensor], Tensor]
@@ -39,21 +38,12 @@ def address(log_density: LogDensity, gradient: bool) -> int:
 
 
 def symbolic(log_density: LogDensity, gradient: bool) -> tuple[list[Any], list[Any]]:
-    """The inputs and outputs of the graph that :func:`address` compiles: the terms, and their sum's gradient."""
+    """The inputs and outputs of the graph that :func:`address` compiles."""
     from bayesrisk.graph.nodes import pt
 
     inputs = [pt.dvector("coordinates"), pt.dmatrix("data"), pt.dvector("settings")]
-    terms = log_density(*inputs).ravel()
-    return inputs, [terms, pt.grad(terms.sum(), inputs[0])] if gradient else [terms]
-
-
-@kernel
-def _total(terms: Floats) -> float:
-    """A sum that vectorises, which the graph's own may not."""
-    total = 0.0
-    for t in range(len(terms)):
-        total += terms[t]
-    return total
+    total = log_density(*inputs).sum()
+    return inputs, [total, pt.grad(total, inputs[0])] if gradient else [total]
 
 
 def _keep_freed_memory() -> None:
@@ -84,8 +74,7 @@ def _compile(log_density: LogDensity, gradient: bool) -> tuple[str, bytes]:
     from pytensor.graph import FunctionGraph
     from pytensor.link.numba.dispatch import numba_funcify
 
-    # The order of fused scalar operations depends on what else was imported, and must not decide the rounding.
-    with pytensor.config.change_flags(numba__cache=False, numba__fastmath=False, cxx=""):
+    with pytensor.config.change_flags(numba__cache=False, cxx=""):
         graph = FunctionGraph(inputs, outputs)
         get_mode("NUMBA").excluding("inplace").optimizer.rewrite(graph)
         # Inlined, because every level of calls makes LLVM optimise the kernels beneath it again.
@@ -96,7 +85,7 @@ def _compile(log_density: LogDensity, gradient: bool) -> tuple[str, bytes]:
             if gradient:
                 for i in range(size):
                     out[i] = results[1][i]
-            out[size] = _total(results[0])
+            out[size] = results[0].item()
 
         compiled = numba.cfunc(SIGNATURE, error_model="numpy")(entry)
     _, _, (code, _) = compiled._library.serialize_using_object_code()

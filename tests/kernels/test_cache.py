@@ -50,11 +50,11 @@ def test_rounding_does_not_depend_on_who_first_used_a_helper_of_numba(tmp_path):
 
 
 def test_rounding_does_not_depend_on_whether_pymc_was_imported_first(tmp_path):
-    script = "import bayesrisk as br; print(br.model('ngarch-skewt').fit(br.sample_returns()).params.tolist())"
-    plain = run(tmp_path, script)
-    (graph,) = tmp_path.glob("garch.log_density-*")
-    graph.unlink()
-    assert run(tmp_path, f"import pymc; {script}") == plain
+    script = (
+        "import bayesrisk as br;"
+        "print(br.backtest(br.sample_returns().iloc[-900:], 'ngarch-skewt', 800).forecasts['var'].tolist())"
+    )
+    assert run(tmp_path / "second", f"import pymc; {script}") == run(tmp_path / "first", script)
 
 
 def test_a_damaged_entry_costs_one_recompile(tmp_path):
