@@ -42,7 +42,10 @@ WINDOW, COMPONENTS, ROUNDS, EM_STEPS = 1000, 2, 2, 30
 INFLATION, WEAK_PART = 2.0, 0.005
 # Asymmetry is what sets markets furthest apart, and a prior that understates it understates risk. So these gain the
 # whole of the weak prior's variance, and the weight of the tails keeps its weak prior, tied to nothing else.
-ASYMMETRIES, NOT_LEARNED = ("skew", "theta", "tilt"), "inverse_nu"
+ASYMMETRIES = "skew", "theta", "tilt"
+# The long-run level is measured in the window's own deviation, which shares its error. So it looks the same in every
+# window, however little is known of it, and a prior learned from that would take the sample's variance as certain.
+NOT_LEARNED = "inverse_nu", "omega", "level"
 
 
 class Likelihoods(NamedTuple):
@@ -120,7 +123,7 @@ def learn(posed: list[Problem]) -> JointPrior:
         widened = replace(prior, covariances=INFLATION * prior.covariances + WEAK_PART * weak.covariances)
         space = Space(space.coordinates, widened.mirrored(SIGNED)).learned
     asymmetry = np.diag(np.diag(weak.covariances[0]) * np.isin(weak.names, ASYMMETRIES))
-    kept = [place for place, name in enumerate(weak.names) if name != NOT_LEARNED]
+    kept = [place for place, name in enumerate(weak.names) if name not in NOT_LEARNED]
     covariances = (widened.covariances + asymmetry)[:, kept][:, :, kept]
     return JointPrior(tuple(weak.names[place] for place in kept), prior.weights, prior.centres[:, kept], covariances)
 

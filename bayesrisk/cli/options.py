@@ -35,9 +35,7 @@ Draws = Annotated[int, flag("--draws", "Draws for whatever is simulated.", "N", 
 Seed = Annotated[int, flag("--seed", "Seeds every random step.", "N", _ESTIMATION)]
 _PriorName = Literal["learned", "weak", "flat"]
 _PRIORS = "learned, weak, or flat for maximum likelihood."
-Prior = Annotated[
-    _PriorName | None, flag("--prior", _PRIORS, "PRIOR", _ESTIMATION, show_default="learned for map, else weak")
-]
+Prior = Annotated[_PriorName | None, flag("--prior", _PRIORS, "PRIOR", _ESTIMATION, show_default="learned")]
 AllocationPrior = Annotated[_PriorName | None, flag("--prior", _PRIORS, "PRIOR", _ESTIMATION, show_default="weak")]
 Jobs = Annotated[int, flag("--jobs -j", "Worker processes; -1 for one per core.", "J")]
 Scheduler = Annotated[str | None, flag("--scheduler", "A Dask scheduler to use instead of local workers.", "ADDRESS")]

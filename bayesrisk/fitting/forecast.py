@@ -162,8 +162,6 @@ class Forecast:
         columns = {"alpha": self._levels, "var": self._risk[0], "es": self._risk[1]}
         if len(self.solution.processes) > 1:
             columns |= _bounds(self._by_draw)
-            if any(stage.estimate.problem.space.joint for stage in self.solution.stages):
-                notify(f"{self.model}: under the learned prior the intervals are too narrow. Use the weak prior.")
         if (errors := self._predictive.sampling_errors(self._levels)) is not None:
             columns |= {"var_mc_error": errors[0], "es_mc_error": errors[1]}
             resampled = self.window.history.factors or any(stage.estimate.quasi for stage in self.solution.stages)

@@ -15,7 +15,6 @@ from bayesrisk.core.arrays import Floats
 from bayesrisk.fitting.process import Request
 from bayesrisk.fitting.solution import Solution, predict
 from bayesrisk.inference import curvature
-from bayesrisk.inference.priors import default_prior
 from bayesrisk.inference.solver import Estimate, Solver
 from bayesrisk.kernels import objective
 from bayesrisk.portfolio.history import Window
@@ -74,8 +73,7 @@ def risk_without_draws(
     stages = solution.stages
     if len(stages) <= _MOST_STAGES and any(stage.estimate.problem.space.free for stage in stages):
         solver = Solver("laplace", seed=request.seed)
-        if fit.prior != default_prior("map"):  # otherwise the draws have their own default
-            solver.priors = fit.solver.priors
+        solver.priors = fit.solver.priors
         drawn = fit.model.estimate(replace(fit.window, levels=tuple(levels.tolist())), solver)
         doubt = f" Its draws are unreliable for {drawn.complaints[0]}." if drawn.complaints else ""
         return risk_by_draw(drawn, window, request, levels), FROM_POSTERIOR + doubt

@@ -69,8 +69,8 @@ class Model(Specification):
         method : {"map", "laplace", "nuts"}
             The posterior mode; or draws, by importance sampling about the mode or by NUTS.
         prior : "learned", "weak", "flat", or a mapping from parameter names to PyMC distributions
-            "learned" comes from many market series, and is the weak prior for a family that has none such.
-            It is the default for the mode, and "weak" for draws. MAP under the flat prior is maximum likelihood.
+            "learned", the default, comes from many market series, and is the weak prior for a family that has none
+            such. MAP under the flat prior is maximum likelihood.
         factors : DataFrame
             Factor returns for a model with ``on="factors"``. A column named RF is the risk-free rate.
         level : tail probability, or several

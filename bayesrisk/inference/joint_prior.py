@@ -49,17 +49,19 @@ class JointPrior:
     def spread_over(self, coordinates: Sequence[Coordinate]) -> "JointPrior":
         """The prior of just those coordinates, with their weak prior as one more component.
 
-        One that this prior does not name has its weak prior in every component.
+        One that this prior does not name has its weak prior in every component, given those that it does name.
         """
         weak = JointPrior.weak(coordinates)
         shared = np.array([name in self.names for name in weak.names])
         own = [self.names.index(name) for name in weak.names if name in self.names]
         count = len(self.weights)
         centres, covariances = np.repeat(weak.centres, count + 1, 0), np.repeat(weak.covariances, count + 1, 0)
+        # How each coordinate follows the shared ones under the weak prior, as omega does persistence.
+        weak_shared = weak.covariances[0][np.ix_(shared, shared)]
+        slopes = np.linalg.solve(weak_shared, weak.covariances[0][shared]).T
         for component in range(count):
-            centres[component, shared] = self.centres[component, own]
-            covariances[component][np.not_equal.outer(shared, shared)] = 0.0
-            covariances[component][np.ix_(shared, shared)] = self.covariances[component][np.ix_(own, own)]
+            centres[component] += slopes @ (self.centres[component, own] - weak.centres[0, shared])
+            covariances[component] += slopes @ (self.covariances[component][np.ix_(own, own)] - weak_shared) @ slopes.T
         return JointPrior(weak.names, np.append((1 - WEAK_SHARE) * self.weights, WEAK_SHARE), centres, covariances)
 
     def columns(self) -> Floats:

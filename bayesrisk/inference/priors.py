@@ -13,14 +13,9 @@ from bayesrisk.inference.coordinate import Coordinate, Given
 from bayesrisk.inference.problem import Problem, Profile
 from bayesrisk.inference.space import Space
 
-Prior = str | Mapping[str, Any] | None  # None is the method's default
+Prior = str | Mapping[str, Any] | None  # None is the default
 
-NAMED_PRIORS = "learned", "weak", "flat"
-
-
-def default_prior(method: str) -> str:
-    """The learned prior holds the long-run variance near the sample's, which helps a mode and makes draws too sure."""
-    return "learned" if method == "map" else "weak"
+NAMED_PRIORS, DEFAULT_PRIOR = ("learned", "weak", "flat"), "learned"
 
 
 class Priors:

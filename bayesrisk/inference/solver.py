@@ -14,7 +14,7 @@ from bayesrisk.core.limits import checked_seed, whole_number
 from bayesrisk.inference import importance
 from bayesrisk.inference.mode import Mode, coordinates, find_mode
 from bayesrisk.inference.posterior import Posterior
-from bayesrisk.inference.priors import Prior, Priors, default_prior
+from bayesrisk.inference.priors import DEFAULT_PRIOR, Prior, Priors
 from bayesrisk.inference.problem import Problem
 from bayesrisk.inference.sandwich import calibrated
 from bayesrisk.kernels.draws import constrained
@@ -67,7 +67,7 @@ class Solver:
         calibrate: bool = True,
     ) -> None:
         require_choice("method", method, METHODS)
-        self.method, self.priors = method, Priors(default_prior(method) if prior is None else prior)
+        self.method, self.priors = method, Priors(DEFAULT_PRIOR if prior is None else prior)
         self.seed, self.calibrate = checked_seed(seed), calibrate
         self.samples = whole_number("samples", samples, 100, 1_000_000)
         self.modes: dict[str, Mode] = {}

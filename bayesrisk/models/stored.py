@@ -1,7 +1,7 @@
 """What the defaults were in each version of the stored formats. Runs, fits and study files keep their own."""
 
 from bayesrisk.fitting.model import Model
-from bayesrisk.inference.priors import default_prior
+from bayesrisk.inference.priors import DEFAULT_PRIOR
 from bayesrisk.models.registry import model
 
 FIRST_ENSEMBLE = "ensemble:members=ngarch-skewt+garch-skewt+gjr-t+ngarch-fhs"
@@ -18,6 +18,6 @@ def stored_model(given: Model, version: int) -> Model:
     return given if spec == given.spec else model(spec, label=given.label)
 
 
-def stored_prior(version: int, method: str) -> str:
+def stored_prior(version: int) -> str:
     """The prior that applied in that version when none was named."""
-    return "weak" if version == 1 else default_prior(method)
+    return "weak" if version == 1 else DEFAULT_PRIOR

@@ -114,7 +114,7 @@ def backtest(
     version, named = format_of(out), line_up_of(default_line_up(returns) if models is None else models)
     line_up = tuple(stored_model(model, version) for model in named)
     if prior is None:
-        prior = stored_prior(version, method)
+        prior = stored_prior(version)
     if version < FORMAT:
         notify(f"{out} keeps the defaults of the release that made it: the weak prior, and its ensemble's members.")
     returns, ranges = reading.returns if reading else returns, either(ranges, realised)

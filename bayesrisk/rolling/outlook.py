@@ -12,7 +12,6 @@ from bayesrisk.data.frames import date_text
 from bayesrisk.fitting.fit import stale_warnings
 from bayesrisk.fitting.forecast import Forecast
 from bayesrisk.fitting.solution import Solution
-from bayesrisk.inference.priors import default_prior
 from bayesrisk.inference.solver import SAMPLES, Solver
 from bayesrisk.portfolio.closing import closing_warnings
 from bayesrisk.portfolio.history import Window
@@ -26,8 +25,7 @@ _MOST_ASSETS_CORRELATED = 60
 def look_ahead(job: Job, intervals: bool, faults: list[str] | None, troubles: list[str]) -> Outlook:
     """``faults`` are the reader's, if the data came with them."""
     method = "laplace" if intervals and job.method == "map" else job.method
-    prior = default_prior(method) if job.prior == default_prior(job.method) else job.prior
-    solver, rows, paths, stale = Solver(method, prior, job.request.seed, SAMPLES), [], [], []
+    solver, rows, paths, stale = Solver(method, job.prior, job.request.seed, SAMPLES), [], [], []
     for model in job.models:
         try:
             window = job.window_before(len(job.history))

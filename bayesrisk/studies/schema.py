@@ -283,7 +283,7 @@ class Study(Table):
     def _with_default_prior(cls, content: Any) -> Any:
         from bayesrisk.models.stored import stored_prior
 
-        return {"prior": stored_prior(content.get("format_version", 1), content.get("method", "map"))} | content
+        return {"prior": stored_prior(content.get("format_version", 1))} | content
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -9,7 +9,7 @@ import pandas as pd
 
 import bayesrisk as br
 from bayesrisk.fitting.process import Request
-from bayesrisk.inference.priors import NAMED_PRIORS, default_prior
+from bayesrisk.inference.priors import DEFAULT_PRIOR, NAMED_PRIORS
 from bayesrisk.inference.solver import METHODS, Solver
 from bayesrisk.portfolio.history import History
 from diagnostics.arena.series import Series
@@ -35,7 +35,7 @@ class Entrant(NamedTuple):
         if unknown := set(words) - {*NAMED_PRIORS, *METHODS, "closes"}:
             raise SystemExit(f"In {text}, @{unknown.pop()} is no prior, no method and not @closes.")
         method = next((word for word in words if word in METHODS), "map")
-        prior = next((word for word in words if word in NAMED_PRIORS), default_prior(method))
+        prior = next((word for word in words if word in NAMED_PRIORS), DEFAULT_PRIOR)
         return cls(br.model(spec).spec, prior, method, "closes" not in words)
 
 

@@ -82,12 +82,12 @@ def test_it_is_the_default_and_a_family_without_one_has_the_weak_prior(sample):
     np.testing.assert_array_equal(*(br.model("mixn").fit(sample, prior=prior).params for prior in ("learned", "weak")))
 
 
-def test_draws_have_the_weak_prior_unless_asked_and_then_say_that_they_are_too_sure(sample, caplog):
-    model = br.model("gjr-t")
-    default, learned = (model.fit(sample, method="laplace", prior=prior) for prior in (None, "learned"))
-    assert (default.prior, learned.prior) == ("weak", "learned")
-    with caplog.at_level("INFO", "bayesrisk"):
-        default.forecast().to_frame()
-        assert "too narrow" not in caplog.text
-        learned.forecast().to_frame()
-    assert "too narrow" in caplog.text
+@pytest.mark.parametrize("name", ["garch-t", "gjr-t", "ngarch-skewt"])
+def test_the_long_run_variance_is_as_uncertain_as_under_the_weak_prior(name):
+    weak = br.model(name).spaces()[0][1]
+    spreads = []
+    for space in (weak, weak.learned):
+        points = space.prior_draws(20_000, np.random.default_rng(0))
+        omega, persistence = (points[:, space.position[entry]] for entry in ("omega", "persistence"))
+        spreads.append(np.log(omega / (1 - persistence)).std())
+    assert spreads[1] == pytest.approx(spreads[0], rel=0.05)
