@@ -5,7 +5,8 @@ from scipy import optimize, stats
 
 import bayesrisk as br
 from bayesrisk.core.compat import import_arviz
-from diagnostics import calibration, interval_coverage
+from diagnostics import calibration
+from diagnostics.interval_coverage.truths import Parametric
 
 RETURNS = 100 * br.sample_returns()[-600:]
 SERIES = RETURNS["IBM"]
@@ -72,9 +73,15 @@ def test_intervals_count_what_the_draws_alone_leave_out(name, ratio):
 
 
 def test_corrected_intervals_cover_and_raw_ones_do_not():
-    found = pd.DataFrame([interval_coverage.replicate("caviar-ig", "laplace", 1000, seed, 200) for seed in range(40)])
-    assert found["VaR"].mean() >= 0.9 - 3 * np.sqrt(0.09 / 40)
-    assert found["raw VaR"].mean() < 0.65
+    truth, covered = Parametric("garch-t", {"mu": 0.03, "omega": 0.03, "alpha": 0.08, "beta": 0.89, "nu": 7.0}), []
+    for seed in range(40):
+        sample = truth.sample(1000, seed, np.array([0.025]), horizon=1)
+        fit = br.model("caviar-ig").fit(**sample.arguments, method="laplace", level=0.025, seed=seed, samples=200)
+        bounds = [fit.forecast().by_draw(raw)["var"].quantile([0.05, 0.95]) for raw in (False, True)]
+        covered.append([low <= sample.risk[0, 0] <= high for low, high in bounds])
+    corrected, raw = np.mean(covered, axis=0)
+    assert corrected >= 0.9 - 3 * np.sqrt(0.09 / 40)
+    assert raw < 0.65
 
 
 def test_true_parameters_rank_evenly():
