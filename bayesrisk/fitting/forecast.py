@@ -15,6 +15,7 @@ from bayesrisk.core.limits import MAX_DRAWS, MAX_HORIZON, MAX_PATH_STEPS, checke
 from bayesrisk.core.views import html_view
 from bayesrisk.data.frames import date_text
 from bayesrisk.fitting.attribution import Attribution
+from bayesrisk.fitting.coverage import doubts_of_draws
 from bayesrisk.fitting.intervals import FROM_POSTERIOR, risk_by_draw, risk_without_draws
 from bayesrisk.fitting.process import Request
 from bayesrisk.fitting.solution import Solution
@@ -74,7 +75,8 @@ def doubt(predictive: Predictive, levels: Any, risk: Floats) -> str | None:
 
 
 def _bounds(risks: Floats) -> dict[str, Floats]:
-    low, high = np.quantile(risks, INTERVAL, axis=0)
+    # The truth falls below the k-th of n draws k times in n + 1. The usual rule would lose 2 points at 100 draws.
+    low, high = np.quantile(risks, INTERVAL, axis=0, method="weibull")
     return {"var_low": low[0], "var_high": high[0], "es_low": low[1], "es_high": high[1]}
 
 
@@ -129,6 +131,7 @@ class Forecast:
                 f"{label}: the VaR is {self._risk[0].max():,.3g} times the portfolio's value. Amounts need returns as "
                 "decimals and weights as fractions."
             )
+        self.warn_of_intervals(doubts_of_draws(solution))
         if request.horizon > 1 and solution.without_paths:
             notify(f"{label}: {solution.without_paths} cannot simulate, so the other members give the paths.")
         if self._predictive.mixes_by_median and len(solution.processes) > 1:
@@ -137,6 +140,12 @@ class Forecast:
     def _warn(self, message: str) -> None:
         self.warnings.append(message)
         warn(message)
+
+    def warn_of_intervals(self, doubts: list[str]) -> None:
+        """Give each doubt as a warning, once."""
+        for message in (f"{self.model}: {doubt}." for doubt in doubts):
+            if message not in self.warnings:
+                self._warn(message)
 
     def __repr__(self) -> str:
         table = self.to_frame().to_string(index=False)
@@ -164,9 +173,6 @@ class Forecast:
             columns |= _bounds(self._by_draw)
         if (errors := self._predictive.sampling_errors(self._levels)) is not None:
             columns |= {"var_mc_error": errors[0], "es_mc_error": errors[1]}
-            resampled = self.window.history.factors or any(stage.estimate.quasi for stage in self.solution.stages)
-            if resampled and "var_low" in columns:
-                notify(f"{self.model}: the intervals may be too narrow, as they take any resampled residuals as known.")
         return self._with_money(pd.DataFrame(columns))
 
     def _with_money(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -183,7 +189,8 @@ class Forecast:
         table = self.to_frame()
         if "var_low" in table:
             return table, FROM_POSTERIOR
-        risks, method = risk_without_draws(self.fit, self.solution, self.window, self._request, self._levels)
+        risks, method, doubts = risk_without_draws(self.fit, self.solution, self.window, self._request, self._levels)
+        self.warn_of_intervals(doubts)
         return (table if risks is None else table.assign(**_bounds(risks))), method
 
     def by_draw(self, raw: bool = False) -> pd.DataFrame:

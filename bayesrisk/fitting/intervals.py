@@ -2,16 +2,17 @@
 
 Three things are missing from the draws themselves, and one bootstrap of the dates per draw supplies them all.
 Stages are sampled apart, yet they see the same dates and so err together. A correlation target is a sample
-moment. And a model that takes its scenarios from past dates has only so many of them.
+moment. And a model that takes its scenarios or shocks from past dates has only so many of them.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesrisk.core.arrays import Floats
+from bayesrisk.fitting import coverage
 from bayesrisk.fitting.process import Request
 from bayesrisk.fitting.solution import Solution, predict
 from bayesrisk.inference import curvature
@@ -19,8 +20,9 @@ from bayesrisk.inference.solver import Estimate, Solver
 from bayesrisk.kernels import objective
 from bayesrisk.portfolio.history import Window
 from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.bootstrap import Bootstrap
 
-_SCENARIOS_PER_DRAW = 20_000
+SCENARIOS_PER_DRAW = 20_000
 _MOST_SIMULATED = 200  # draws, when each needs its own simulation
 _MOST_STAGES = 60  # for which a posterior is drawn unasked
 _RESAMPLES = 500
@@ -28,6 +30,13 @@ FROM_POSTERIOR = "The 90% intervals come from the posterior. They cover doubt ab
 _FROM_DATES = (
     "The 90% intervals come from resampling past dates. They cover the luck of the sample, not doubt about the model."
 )
+_NO_INTERVALS = "There are no intervals: this fit has no posterior draws. Where it has parameters, use method laplace."
+
+
+class Spread(NamedTuple):
+    risks: Floats | None  # [draw, VaR or ES, level]
+    method: str  # a sentence on how they were drawn
+    doubts: list[str]  # about the intervals that they give
 
 
 def risk_by_draw(solution: Solution, window: Window, request: Request, levels: Floats, raw: bool = False) -> Floats:
@@ -37,12 +46,12 @@ def risk_by_draw(solution: Solution, window: Window, request: Request, levels: F
     if not sizes:
         return predict(solution.at_mode, window, request).risk(levels)[None]
     # Simulated draws use the same random numbers, so only parameters differ.
-    common = replace(request, draws=min(request.draws, _SCENARIOS_PER_DRAW))
+    common = replace(request, draws=min(request.draws, SCENARIOS_PER_DRAW))
 
-    def predictive(points: Sequence[Floats], counts: Any = None) -> Predictive:
+    def predictive(points: Sequence[Floats], bootstrap: Bootstrap | None = None) -> Predictive:
         process = solution.assemble(points)
-        if counts is not None:
-            process.resample_moments(window, counts)
+        if bootstrap is not None:
+            process.resample_moments(window, bootstrap)
         return predict(process, window, common)
 
     at_mode = predictive([estimate.point for estimate in estimates])
@@ -51,48 +60,47 @@ def risk_by_draw(solution: Solution, window: Window, request: Request, levels: F
     if simulated:
         count = min(count, _MOST_SIMULATED)
     points: list[Any] = [[e.point] * count if e.posterior is None else e.points(raw, count) for e in estimates]
-    bootstraps: Any = [None] * count
-    if not raw and (len(sizes) > 1 or at_mode.rests_on_past_dates):
+    if raw:
+        risks = np.array([predictive(at).risk(levels) for at in zip(*points)])
+    else:
         periods = max(len(window), *(len(estimate.problem.terms(estimate.point)) for estimate in estimates))
         bootstraps = _bootstraps(count, periods, request.seed)
         if len(sizes) > 1:
             points = _paired(estimates, points, bootstraps, lambda at: float(predictive(at).risk(levels).sum()))
-    risks = np.empty((count, 2, len(levels)))
-    for draw, (at, counts) in enumerate(zip(zip(*points), bootstraps)):
-        found = predictive(at, counts)
-        risks[draw] = (found if counts is None else found.resampled(counts)).risk(levels)
+        risks = np.array([predictive(at, one).resampled_risk(levels, one) for at, one in zip(zip(*points), bootstraps)])
     if simulated:  # their common Monte Carlo error is measured at the mode, and removed
         risks += predict(solution.at_mode, window, request).risk(levels) - at_mode.risk(levels)
     return risks
 
 
-def risk_without_draws(
-    fit: Any, solution: Solution, window: Window, request: Request, levels: Floats
-) -> tuple[Floats | None, str]:
-    """As :func:`risk_by_draw`, for a fit at the mode: draws are made if they are cheap. A sentence says how."""
+def risk_without_draws(fit: Any, solution: Solution, window: Window, request: Request, levels: Floats) -> Spread:
+    """As :func:`risk_by_draw`, for a fit at the mode: draws are made if they are cheap."""
     stages = solution.stages
-    if len(stages) <= _MOST_STAGES and any(stage.estimate.problem.space.free for stage in stages):
+    has_parameters = any(stage.estimate.problem.space.free for stage in stages)
+    if has_parameters and len(stages) <= _MOST_STAGES:
         solver = Solver("laplace", seed=request.seed)
         solver.priors = fit.solver.priors
         drawn = fit.model.estimate(replace(fit.window, levels=tuple(levels.tolist())), solver)
         doubt = f" Its draws are unreliable for {drawn.complaints[0]}." if drawn.complaints else ""
-        return risk_by_draw(drawn, window, request, levels), FROM_POSTERIOR + doubt
+        risks = risk_by_draw(drawn, window, request, levels)
+        return Spread(risks, FROM_POSTERIOR + doubt, coverage.doubts_of_draws(drawn))
     found = predict(solution.at_mode, window, replace(request, draws=min(request.draws, 100)))
-    if found.rests_on_past_dates:
-        counts = _bootstraps(_RESAMPLES, len(window), request.seed)
-        return np.array([found.resampled(picks).risk(levels) for picks in counts]), _FROM_DATES
-    return None, "There are no intervals: this fit has no posterior draws. Where it has parameters, use method laplace."
+    if not found.rests_on_past_dates:
+        return Spread(None, _NO_INTERVALS, [])
+    risks = np.array([found.resampled_risk(levels, one) for one in _bootstraps(_RESAMPLES, len(window), request.seed)])
+    doubt = coverage.WITHOUT_PARAMETERS if has_parameters else coverage.doubt_of_tail(window, levels)
+    return Spread(risks, _FROM_DATES, [doubt] if doubt else [])
 
 
-def _bootstraps(count: int, periods: int, seed: int) -> Any:
-    """How often each date is picked, as [draw, date]."""
-    rng = np.random.default_rng([seed, periods])
-    picks = (rng.integers(periods, size=periods) for _ in range(count))
-    return np.array([np.bincount(dates, minlength=periods).astype(np.int8) for dates in picks])
+def _bootstraps(count: int, periods: int, seed: int) -> list[Bootstrap]:
+    return [Bootstrap(periods, seed, number) for number in range(count)]
 
 
 def _paired(
-    estimates: Sequence[Estimate], points: list[Any], bootstraps: Any, risk: Callable[[Sequence[Floats]], float]
+    estimates: Sequence[Estimate],
+    points: list[Any],
+    bootstraps: list[Bootstrap],
+    risk: Callable[[Sequence[Floats]], float],
 ) -> list[Any]:
     """Each stage's draws, reordered so that the stages move the risk together as they would in a bootstrap.
 
@@ -119,6 +127,6 @@ def _paired(
             influence = np.nan_to_num(curvature.scores(estimate.problem, table, raw.mean(axis=0))) @ covariance
         influence = influence @ slopes
         influence -= influence.mean()
-        shifts = [counts[-len(influence) :] @ influence for counts in bootstraps]
+        shifts = [one.weights(len(influence)) @ influence for one in bootstraps]
         paired[number] = points[number][np.argsort(draws @ slopes)[np.argsort(np.argsort(shifts))]]
     return paired

@@ -11,6 +11,7 @@ from bayesrisk.core.arrays import Floats, Ints
 from bayesrisk.core.errors import InputError
 from bayesrisk.portfolio.history import Window
 from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.bootstrap import Bootstrap
 from bayesrisk.predictive.past import PastForecasts, Rescaled
 from bayesrisk.predictive.scenarios import Scenarios
 
@@ -88,8 +89,8 @@ class Process(ABC):
         means = np.append(np.full(lacking, means.mean()), means)
         return Rescaled(following, means, np.append(np.full(lacking, scales[0]), scales))
 
-    def resample_moments(self, window: Window, counts: Ints) -> None:  # noqa: B027
-        """Move the parameters that are sample moments, as if each date had been seen ``counts`` times."""
+    def resample_moments(self, window: Window, bootstrap: Bootstrap) -> None:  # noqa: B027
+        """Move what it takes straight from past dates, such as sample moments and the residuals that paths draw."""
 
     def typical_sizes(self) -> Floats:
         """About how large each series' returns are, for a simulation to burn in from."""
@@ -124,6 +125,7 @@ class AssetProcess(Process):
     """Describes every asset's return, and from them any portfolio's."""
 
     by_asset = True
+    bootstrap: Bootstrap | None = None
 
     @abstractmethod
     def scenarios(self, window: Window, request: Request) -> Iterator[Floats]:
@@ -133,6 +135,16 @@ class AssetProcess(Process):
     def simulated(self) -> bool:
         """False where the scenarios are a fixed set, one per past date."""
         return True
+
+    def resample_moments(self, window: Window, bootstrap: Bootstrap) -> None:
+        self.bootstrap = bootstrap
+
+    def redated(self, window: Window, dates: Ints) -> tuple[Ints, Floats | float]:
+        """Evenly picked past dates as any bootstrap would have them, and how much to stretch the shocks of each."""
+        if self.bootstrap is None:
+            return dates, 1.0
+        outcomes = window.history.aggregate(next(self.scenarios(window, Request())), window.weights)
+        return self.bootstrap.law(outcomes).redated(dates)
 
     def predict(self, window: Window, request: Request) -> Predictive:
         history = window.history

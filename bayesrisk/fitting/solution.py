@@ -19,6 +19,7 @@ class Stage(NamedTuple):
     part: str  # its name in ``loglik_parts``; empty for the portfolio's
     group: str = ""  # put before its parameters' names, to tell levels or members apart
     in_likelihood: bool = True  # false for one that only describes another stage's residuals
+    interval_doubt: str = ""  # what a forecast must say against intervals that rest on its draws
 
 
 @dataclass(slots=True)

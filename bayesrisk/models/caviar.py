@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import require_choice
+from bayesrisk.fitting.coverage import doubt_of_tail
 from bayesrisk.fitting.model import Model
 from bayesrisk.fitting.solution import Solution, Stage
 from bayesrisk.fitting.specification import IN_NAME
@@ -138,7 +139,8 @@ class Caviar(_QuantileModel):
             return QuantileProcess(level, c, quantile.shortfall_factor(c), units)
 
         estimate = solver.solve(f"{self.spec}@{level}|{column}", pose, quasi=True)
-        return Solution([Stage(estimate, column)], assemble, lambda: {f"{prefix}mu": units.mean})
+        stage = Stage(estimate, column, interval_doubt="" if column else doubt_of_tail(window, window.levels))
+        return Solution([stage], assemble, lambda: {f"{prefix}mu": units.mean})
 
 
 def _caviar_report(point: Tensor, data: Tensor, settings: Tensor) -> dict[str, Tensor]:
@@ -172,7 +174,11 @@ class Care(_QuantileModel):
             c = CARE_POINT.unpack(*points)
             return QuantileProcess(level, c, c.q * (1 + tau / ((1 - 2 * tau) * level)), units)
 
-        return Solution([Stage(estimate, "")], assemble, lambda: {"mu": units.mean, "tau": tau})
+        return Solution(
+            [Stage(estimate, "", interval_doubt=quantile.NARROW_INTERVALS)],
+            assemble,
+            lambda: {"mu": units.mean, "tau": tau},
+        )
 
 
 def _care_problem(units: Units, series: Floats, tau: float, mean_loss: float) -> Problem:

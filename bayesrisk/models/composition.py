@@ -11,6 +11,7 @@ import numpy as np
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 from bayesrisk.data.frames import is_constant
+from bayesrisk.fitting.coverage import TOO_NARROW
 from bayesrisk.fitting.solution import Assembler, Solution, Stage
 from bayesrisk.graph.draws import mean_squares, run_draws
 from bayesrisk.graph.operation import Tensor
@@ -31,6 +32,7 @@ from bayesrisk.portfolio.history import Window
 from bayesrisk.predictive.mixture import Mixture
 
 _SCALAR_SETTINGS = Packing(*SETTINGS.singles)  # quicker to unpack, once for each series and window
+_SHARED_PRIOR = f"{TOO_NARROW}: a prior learned from the assets is too sure. For intervals, leave hierarchical off"
 
 
 def standardised(series: Floats, column: str, window: Window) -> tuple[Floats, float, float]:
@@ -91,7 +93,8 @@ class Composition:
         innovations, (key, tail_key) = self.innovations, keys
         quasi = quasi or innovations.from_residuals
         estimate = solver.solve(key, lambda: self.pose(series, column, window, space), quasi)
-        problem, stages = estimate.problem, [Stage(estimate, column)]
+        doubt = "" if space is None else _SHARED_PRIOR
+        problem, stages = estimate.problem, [Stage(estimate, column, interval_doubt=doubt)]
         data, settings = problem.data, (SETTINGS if self._regressors else _SCALAR_SETTINGS).unpack(problem.settings)
 
         def process_at(point: Floats, tail_point: Floats | None = None) -> GarchProcess:

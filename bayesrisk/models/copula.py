@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrisk.core.arrays import Floats, Ints
+from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, require_choice
 from bayesrisk.fitting.observation import Observation
 from bayesrisk.fitting.process import AssetProcess, Request
@@ -35,6 +35,7 @@ from bayesrisk.parts.laws import SkewedT
 from bayesrisk.parts.mixing import base_normals, inverse_gamma
 from bayesrisk.parts.parameters import Parameters, correlation_parameters
 from bayesrisk.portfolio.history import Window
+from bayesrisk.predictive.bootstrap import Bootstrap
 from bayesrisk.predictive.mixture import Mixture
 from bayesrisk.predictive.past import PastForecasts
 
@@ -98,9 +99,11 @@ class CopulaProcess(AssetProcess):
         scales = np.sqrt(self.correlation.variances(shocks, weights[:, None] * sds))
         return self._rescaled(window, np.append(means, weights @ mean), scales)
 
-    def resample_moments(self, window: Window, counts: Ints) -> None:
+    def resample_moments(self, window: Window, bootstrap: Bootstrap) -> None:
         z = multivariate.filter_margins(self.margins, window).z
-        self.correlation = self.correlation.resampled(z, counts)
+        self.correlation = self.correlation.resampled(z, bootstrap.weights(z.shape[1]))
+        for margin in self.margins:
+            margin.resample_moments(window, bootstrap)
 
     def typical_sizes(self) -> Floats:
         return multivariate.margin_sizes(self.margins)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrisk.core.arrays import Floats, Ints
 from bayesrisk.core.errors import require_choice
+from bayesrisk.fitting.coverage import UNMEASURED
 from bayesrisk.fitting.observation import Observation
 from bayesrisk.fitting.process import AssetProcess, CovariancePath, Request, elliptical_parts
 from bayesrisk.fitting.solution import Solution, Stage
@@ -33,11 +34,13 @@ from bayesrisk.parts.mixing import base_normals, inverse_gamma
 from bayesrisk.parts.parameters import Parameters, correlation_parameters
 from bayesrisk.portfolio.history import Window
 from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.bootstrap import Bootstrap
 from bayesrisk.predictive.mixture import Mixture
 from bayesrisk.predictive.scenarios import Scenarios
 
 DYNAMICS = ("ccc", "dcc", "cdcc")
 INNOVATIONS = ("normal", "t", "fhs")
+_KNOWN_BREAK = f"{UNMEASURED}: they take the date of the last break as known. Compare with breaks=none"
 
 
 class DccProcess(AssetProcess):
@@ -93,17 +96,17 @@ class DccProcess(AssetProcess):
     def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
         z = self.filter(window).z
         if self.empirical:
-            return self.paths_on_dates(window, rng.integers(z.shape[1], size=(count, horizon)))
+            return self.paths_on_dates(window, *self.redated(window, rng.integers(z.shape[1], size=(count, horizon))))
         noise = rng.standard_normal((count, horizon, len(z)))
         if self.inverse_nu:
             nu = 1 / self.inverse_nu
             noise *= np.sqrt((nu - 2) / rng.chisquare(nu, (count, horizon, 1)))
         return multivariate.drive_margins(self.margins, window, self.correlation.shocks(z, noise))
 
-    def paths_on_dates(self, window: Window, dates: Ints) -> Floats:
-        """Paths driven by the decorrelated shocks of the past ``dates`` [path, period]."""
+    def paths_on_dates(self, window: Window, dates: Ints, stretch: Floats | float) -> Floats:
+        """Paths driven by the decorrelated shocks of the past ``dates`` [path, period], times ``stretch``."""
         z = self.filter(window).z
-        noise = self.correlation.noise(z)[dates]
+        noise = self.correlation.noise(z)[dates] * np.expand_dims(stretch, -1)
         return multivariate.drive_margins(self.margins, window, self.correlation.shocks(z, noise))
 
     def moments(self, window: Window) -> tuple[Floats, Floats] | None:
@@ -113,9 +116,11 @@ class DccProcess(AssetProcess):
         means = window.series[-z.shape[1] :] - weights @ (z * sds[:, :-1])
         return np.append(means, weights @ mean), np.sqrt(self.correlation.variances(z, weights[:, None] * sds))
 
-    def resample_moments(self, window: Window, counts: Ints) -> None:
+    def resample_moments(self, window: Window, bootstrap: Bootstrap) -> None:
+        super().resample_moments(window, bootstrap)
         if not self.empirical:  # resampled shocks make up for any target
-            self.correlation = self.correlation.resampled(self.filter(window).z, counts)
+            z = self.filter(window).z
+            self.correlation = self.correlation.resampled(z, bootstrap.weights(z.shape[1]))
 
     def typical_sizes(self) -> Floats:
         return multivariate.margin_sizes(self.margins)
@@ -230,7 +235,7 @@ class Dcc(Multivariate):
             target = Correlation.targeted(dcc.weights(density.POINT.unpack(estimate.point)), corrected, z).target
             return margins.constants() | correlation_parameters(window.history.columns, target)
 
-        stages = [*margins.stages, Stage(estimate, "dependence")]
+        stages = [*margins.stages, Stage(estimate, "dependence", interval_doubt=_KNOWN_BREAK if start else "")]
         return Solution(stages, assemble, constants, margins.other_parts, most_draws=multivariate.POSTERIOR_DRAWS)
 
     def _segment_start(self, z: Floats, solver: Solver) -> int:

@@ -189,7 +189,7 @@ class DccAl(Multivariate):
 
         constants = merged([*(fit.constants for fit in fits), targets])
         return Solution(
-            [*stages, Stage(estimate, "dependence")],
+            [*stages, Stage(estimate, "dependence", interval_doubt=quantile.NARROW_INTERVALS)],
             assemble,
             constants,
             most_draws=multivariate.POSTERIOR_DRAWS,

@@ -16,7 +16,7 @@ from bayesrisk.inference.solver import Solver
 from bayesrisk.inference.space import Space
 from bayesrisk.models.dcc import Dcc, DccProcess
 from bayesrisk.models.garch import Garch
-from bayesrisk.models.historical import Panel, PanelModel, PastDates
+from bayesrisk.models.historical import Panel, PanelModel, PastDates, on_dates
 from bayesrisk.portfolio.history import History, Window
 
 _MOST_AUTOMATIC = 8
@@ -117,13 +117,14 @@ class DfmProcess(PastDates):
     def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
         values, model = self._values(window), self.structure
         factors, explained, shocks = model.split(values)
-        dates = rng.integers(len(shocks), size=(count, horizon))
-        drawn, remainder = self.shocks.paths_on_dates(shocks, dates), factors[:, model.lag :] - explained
-        paths, state = values[:, model.lag :][:, dates], factors[:, -1:]
+        dates, stretch = self.redated(window, rng.integers(len(shocks), size=(count, horizon)))
+        drawn, remainder = self.shocks.paths_on_dates(shocks, dates, stretch), factors[:, model.lag :] - explained
+        paths, state = on_dates(values[:, model.lag :], dates, stretch), factors[:, -1:]
+        stretches = np.broadcast_to(stretch, dates.shape)
         for step in range(horizon):
             coming = model.transition @ state + model.impact @ drawn[:, :, step]
-            paths[:, :, step] += model.loadings @ (coming - explained[:, dates[:, step]])
-            state = coming + remainder[:, dates[:, step]]
+            paths[:, :, step] += model.loadings @ (coming - explained[:, dates[:, step]] * stretches[:, step])
+            state = coming + remainder[:, dates[:, step]] * stretches[:, step]
         return self.panel.spread(paths)
 
     def correlations(self, window: Window) -> tuple[list[str], Floats] | None:

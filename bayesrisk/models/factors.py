@@ -1,5 +1,6 @@
 """Assets as linear functions of factors: r - rf = alpha + B f + e, with whole rows of e resampled."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from bayesrisk.fitting.solution import Solution, merged
 from bayesrisk.inference.solver import Solver
 from bayesrisk.portfolio.history import Window, log_return
 from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.bootstrap import Bootstrap
 from bayesrisk.predictive.scenarios import Scenarios
 
 
@@ -47,6 +49,13 @@ class Loadings:
     def residuals(self, window: Window) -> Floats:
         return self.excess(window) - self.coefficients @ self.design(window)
 
+    def resampled(self, window: Window, weights: Floats) -> "Loadings":
+        """These loadings, moved as much as weighting the window's dates moves least squares."""
+        design, residuals, moved = self.design(window), self.residuals(window), copy.copy(self)
+        weighted, plain = (np.linalg.solve(rows @ design.T, rows @ residuals.T) for rows in (design * weights, design))
+        moved.coefficients = self.coefficients + (weighted - plain).T
+        return moved
+
     def estimates(self) -> dict[str, float]:
         return self._named(self.coefficients)
 
@@ -69,7 +78,23 @@ class FactorProcess(AssetProcess):
     """The next period's risk-free rate is taken to be the last one seen."""
 
     def __init__(self, factors: AssetProcess, loadings: Loadings) -> None:
-        self.factors, self.loadings, self.slopes = factors, loadings, loadings.coefficients[:, 1:]
+        self.factors, self.loadings = factors, loadings
+
+    @property
+    def slopes(self) -> Floats:
+        return self.loadings.coefficients[:, 1:]
+
+    def resample_moments(self, window: Window, bootstrap: Bootstrap) -> None:
+        super().resample_moments(window, bootstrap)
+        self.factors.resample_moments(window.factors, bootstrap)
+        self.loadings = self.loadings.resampled(window, bootstrap.weights(len(window)))
+
+    def _picked(self, values: Floats, exposures: Floats, dates: Ints) -> Floats:
+        """The columns of ``values`` for evenly picked dates, as any bootstrap would have them."""
+        if self.bootstrap is None:
+            return values[:, dates]
+        dates, stretch = self.bootstrap.law(exposures @ values).redated(dates)
+        return values[:, dates] * stretch
 
     def _rest(self, window: Window) -> Floats:
         """All of each asset's return that the factors do not bring, for each past date."""
@@ -81,14 +106,15 @@ class FactorProcess(AssetProcess):
         rng = np.random.default_rng([request.seed, request.stream, 2**32 - 1])
         for chunk in self.factors.scenarios(window.factors, request):
             if not self.factors.simulated:
-                chunk = chunk[:, np.arange(request.draws) % chunk.shape[1]]
+                chunk = self._picked(chunk, window.weights @ self.slopes, np.arange(request.draws) % chunk.shape[1])
             yield _simple(window, chunk), rng.integers(len(window), size=(chunk.shape[1],), dtype=np.int32)
 
     def predict(self, window: Window, request: Request) -> Predictive:
         if window.history.pnl is not None:
             return super().predict(window, request)
         exposures, rest = window.weights @ self.slopes, window.weights @ self._rest(window)
-        values = np.concatenate([exposures @ chunk + rest[dates] for chunk, dates in self._draws(window, request)])
+        own = rest.take if self.bootstrap is None else self.bootstrap.law(rest).redrawn
+        values = np.concatenate([exposures @ chunk + own(dates) for chunk, dates in self._draws(window, request)])
         return Scenarios(log_return(values) if window.history.exact else values, simulated=True)
 
     def scenarios(self, window: Window, request: Request) -> Iterator[Floats]:
@@ -96,11 +122,13 @@ class FactorProcess(AssetProcess):
         most = max(CHUNK // len(rest), 1)
         for chunk, dates in self._draws(window, request):
             for first in range(0, len(dates), most):
-                yield self._assets(window, chunk[:, first : first + most], rest[:, dates[first : first + most]])
+                own = self._picked(rest, window.weights, dates[first : first + most])
+                yield self._assets(window, chunk[:, first : first + most], own)
 
     def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
-        factors = self.factors.paths(window.factors, horizon, count, rng).reshape(self.slopes.shape[1], -1)
-        rest = self._rest(window)[:, rng.integers(len(window), size=count * horizon)]
+        held = replace(window.factors, weights=window.weights @ self.slopes)
+        factors = self.factors.paths(held, horizon, count, rng).reshape(self.slopes.shape[1], -1)
+        rest = self._picked(self._rest(window), window.weights, rng.integers(len(window), size=count * horizon))
         return self._assets(window, _simple(window, factors), rest).reshape(-1, count, horizon)
 
     def _assets(self, window: Window, factors: Floats, rest: Floats) -> Floats:

@@ -13,11 +13,12 @@ from bayesrisk.data.frames import date_text
 from bayesrisk.fitting.process import Process, Request
 from bayesrisk.graph.recursion import Recursion, recursion
 from bayesrisk.kernels.innovations import log_densities
-from bayesrisk.parts.laws import FilteredSeries, Law
+from bayesrisk.parts.laws import FilteredSeries, Law, Resampled, SkewedT
 from bayesrisk.parts.mean import Mean, residuals
 from bayesrisk.parts.variance import Arguments, Variance
 from bayesrisk.portfolio.history import Window
 from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.bootstrap import Bootstrap
 
 
 class Form(NamedTuple):
@@ -44,6 +45,26 @@ class Form(NamedTuple):
                 "egarch, which takes any sign."
             )
         return np.ascontiguousarray(values[:, self.mean.skipped :])
+
+
+class BootstrappedLaw(Law):
+    """A law that is made from past residuals, with those weighted by a bootstrap wherever it is simulated."""
+
+    def __init__(self, law: Law, bootstrap: Bootstrap) -> None:
+        self.law, self.bootstrap = law, bootstrap
+
+    def predictive(self, filtered: FilteredSeries) -> Predictive:
+        return self.law.predictive(filtered)  # which has its own ``resampled_risk``
+
+    def draw(self, z: Floats, size: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        if isinstance(self.law, Resampled):
+            return self.bootstrap.law(z).redrawn(rng.integers(len(z), size=size))
+        return self.law.draw(self.bootstrap.law(z).spaced(len(z)), size, rng)
+
+    def quantiles(self, z: Floats, odds: Floats) -> Floats:
+        if isinstance(self.law, Resampled):
+            return self.bootstrap.law(z).quantiles(odds)
+        return self.law.quantiles(self.bootstrap.law(z).spaced(len(z)), odds)
 
 
 class SeriesProcess(Process):
@@ -76,6 +97,10 @@ class SeriesProcess(Process):
         series = window.series
         shocks = self.law.draw(self.filter(series, window).z, (count, horizon), rng)
         return self.drive(series, window, shocks)[None]
+
+    def resample_moments(self, window: Window, bootstrap: Bootstrap) -> None:
+        if not isinstance(self.law, SkewedT):
+            self.law = BootstrappedLaw(self.law, bootstrap)  # type: ignore[misc]  # each subclass has the slot
 
 
 @dataclass(slots=True)

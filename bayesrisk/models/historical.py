@@ -78,6 +78,13 @@ class Panel:
         return every
 
 
+def on_dates(values: Floats, dates: Ints, stretch: Floats | float) -> Floats:
+    """Each row's values on those dates, stretched in place: there may be millions."""
+    picked = values[:, dates]
+    picked *= stretch
+    return picked
+
+
 class PastDates(AssetProcess):
     """Scenarios that are a fixed set. Paths draw their dates independently."""
 
@@ -92,7 +99,8 @@ class PastDates(AssetProcess):
         yield self.panel.spread(self.panel.values(window))
 
     def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
-        return self.panel.spread(self.panel.values(window)[:, rng.integers(len(window), size=(count, horizon))])
+        dates, stretch = self.redated(window, rng.integers(len(window), size=(count, horizon)))
+        return self.panel.spread(on_dates(self.panel.values(window), dates, stretch))
 
 
 class RawHistory(PastDates):
@@ -120,8 +128,8 @@ class HistoricalSimulation(Model):
         return "unheld"
 
     def estimate(self, window: Window, solver: Solver) -> Solution:
-        process = (PastDates if self.winsor else RawHistory)(Panel.shared(window, self.winsor, solver))
-        return Solution([], lambda _: process)
+        panel, kind = Panel.shared(window, self.winsor, solver), PastDates if self.winsor else RawHistory
+        return Solution([], lambda _: kind(panel))
 
 
 @dataclass(frozen=True)
@@ -152,10 +160,11 @@ class FilteredAssets(PastDates):
         yield self.panel.spread(values)
 
     def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
-        values, dates = self.panel.values(window), rng.integers(len(window), size=(count, horizon))
+        values = self.panel.values(window)
+        dates, stretch = self.redated(window, rng.integers(len(window), size=(count, horizon)))
         paths, past = values[:, dates], values[self.moving]
         z = multivariate.filter_margins(self.margins, window, past).z
-        paths[self.moving] = multivariate.drive_margins(self.margins, window, z[:, dates], past)
+        paths[self.moving] = multivariate.drive_margins(self.margins, window, on_dates(z, dates, stretch), past)
         return self.panel.spread(paths)
 
 

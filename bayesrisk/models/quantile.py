@@ -11,6 +11,7 @@ import numpy as np
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 from bayesrisk.core.levels import percent
+from bayesrisk.fitting.coverage import TOO_NARROW
 from bayesrisk.fitting.process import CovariancePath, Process, Request
 from bayesrisk.fitting.solution import Solution, grouped, joined, merged
 from bayesrisk.graph.compiler import LogDensity
@@ -24,9 +25,14 @@ from bayesrisk.models.densities.tails import POINT
 from bayesrisk.parts import coordinates
 from bayesrisk.portfolio.history import Window
 from bayesrisk.predictive.base import Predictive, Quantiles
+from bayesrisk.predictive.bootstrap import Bootstrap
 
 MINIMUM_ROWS = 100
 _MINIMUM_IN_TAIL = 2
+NARROW_INTERVALS = (
+    f"{TOO_NARROW}: the model learns how risk moves from a few days in the tail. For intervals, use ngarch-fhs, "
+    "dcc-fhs or the default model"
+)
 
 
 class ScaledTail(Process):
@@ -49,6 +55,12 @@ class ScaledTail(Process):
     def predict(self, window: Window, request: Request) -> Predictive:
         return Quantiles({self.level: self.risk(window)})
 
+    def resample_moments(self, window: Window, bootstrap: Bootstrap) -> None:
+        """Given the scale, q and c are the quantile of the scaled returns and their mean below it."""
+        means, scales = self.moments(window)
+        scaled = (window.series - means[:-1]) / scales[:-1]
+        self.q, self.c = -bootstrap.law(scaled).risk(np.array([self.level]))[:, 0]
+
 
 class SeveralLevels(Process):
     """Separate fits. Where one must speak for all, as for the covariance path, it is the highest level's."""
@@ -61,6 +73,10 @@ class SeveralLevels(Process):
 
     def moments(self, window: Window) -> tuple[Floats, Floats]:
         return self.tails[-1].moments(window)
+
+    def resample_moments(self, window: Window, bootstrap: Bootstrap) -> None:
+        for tail in self.tails:
+            tail.resample_moments(window, bootstrap)
 
     def covariance_path(self, window: Window) -> CovariancePath | None:
         return self.tails[-1].covariance_path(window)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrisk.core.arrays import Floats, Ints
+from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 from bayesrisk.kernels import correlation as kernels
 from bayesrisk.kernels import simulation
@@ -50,9 +50,9 @@ class Correlation:
         require_stationary(weights.sum(), "the correlation")
         return cls(weights, corrected, given.correlation())
 
-    def resampled(self, z: Floats, counts: Ints) -> "Correlation":
-        """The recursion with its target moved as it would be if each date of z had been seen ``counts`` times."""
-        change = np.corrcoef(np.repeat(z, counts[-z.shape[1] :], axis=1)) - np.corrcoef(z)
+    def resampled(self, z: Floats, weights: Floats) -> "Correlation":
+        """The recursion with its target moved as it would be if each date of z had that weight."""
+        change = unit_diagonal(np.cov(z, aweights=weights)) - np.corrcoef(z)
         # Persistent correlations make their mean less certain than independent dates would.
         a, b = self.weights
         widening = min((1 - b) / (1 - a - b), _MOST_WIDENING)

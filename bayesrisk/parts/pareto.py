@@ -14,7 +14,8 @@ from bayesrisk.inference.space import Space
 from bayesrisk.parts.innovations import Innovations
 from bayesrisk.parts.laws import FilteredSeries, Law, Resampled
 from bayesrisk.predictive.base import Predictive
-from bayesrisk.predictive.spliced import Splice, Spliced, Tail
+from bayesrisk.predictive.spliced import Splice, Spliced
+from bayesrisk.predictive.tail import Tail
 
 _POINT = Packing("xi", "tail_scale", "xi_upper", "tail_scale_upper")
 _SHAPE, _SCALE = Normal(-0.3, 0.5), Normal(-0.5, 0.5)

@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from bayesrisk.core.arrays import Floats, Ints
+from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 from bayesrisk.core.levels import percent
+from bayesrisk.predictive.bootstrap import Bootstrap
 
 ODDS = np.linspace(-12, 12, 97)  # log-odds, at which a distribution is tabulated
 _KNOT_SPACING, _LEAST_BEYOND = 0.75, 4  # in log-odds; and outcomes beyond the outermost knot
@@ -82,9 +83,9 @@ class Predictive(ABC):
         """Whether its scenarios are a fixed set, one for each past date."""
         return False
 
-    def resampled(self, counts: Ints) -> Self:
-        """The same forecast with each past date's scenario taken ``counts`` times."""
-        return self
+    def resampled_risk(self, levels: Floats, bootstrap: Bootstrap) -> Floats:
+        """:meth:`risk`, if the past dates that it rests on were weighted by ``bootstrap``."""
+        return self.risk(levels)
 
     def sampling_errors(self, levels: Floats) -> Floats | None:
         """Monte Carlo standard errors of :meth:`risk`; None if it is not simulated."""

@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from bayesrisk.core.arrays import Floats, Ints
+from bayesrisk.core.arrays import Floats
 from bayesrisk.predictive.base import ODDS, Predictive
+from bayesrisk.predictive.bootstrap import Bootstrap
 
 _GRID = 1 / (1 + np.exp(-ODDS))
 
@@ -35,8 +36,9 @@ class Blend(Predictive):
     def rests_on_past_dates(self) -> bool:
         return any(member.rests_on_past_dates for member in self.members)
 
-    def resampled(self, counts: Ints) -> Self:
-        return type(self)(self.weights, [member.resampled(counts) for member in self.members], self.width)
+    def resampled_risk(self, levels: Floats, bootstrap: Bootstrap) -> Floats:
+        risks = [member.resampled_risk(levels, bootstrap) for member in self.members]
+        return self.width * np.tensordot(self.weights, risks, 1)
 
     def _average(self, values: Sequence[Floats | float]) -> Floats:
         return self.width * np.average(np.array(values), axis=0, weights=[weight for weight, _ in self._whole])

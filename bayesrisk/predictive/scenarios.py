@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from bayesrisk.core.arrays import Floats, Ints
+from bayesrisk.core.arrays import Floats
 from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.bootstrap import Bootstrap
 
 _SURVEY = 4000
 
@@ -41,10 +42,8 @@ class Scenarios(Predictive):
     def rests_on_past_dates(self) -> bool:
         return not self.simulated
 
-    def resampled(self, counts: Ints) -> Self:
-        if self.simulated:
-            return self
-        return type(self)(np.repeat(self.values, counts[-len(self.values) :]))
+    def resampled_risk(self, levels: Floats, bootstrap: Bootstrap) -> Floats:
+        return self.risk(levels) if self.simulated else bootstrap.law(self.values).risk(levels)
 
     def _tail(self, probability: float) -> Floats:
         """The sorted scenarios up to just past ``probability``."""

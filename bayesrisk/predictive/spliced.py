@@ -1,34 +1,16 @@
 """Forecasts whose body is past residuals, and whose tails are generalised Pareto."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from bayesrisk.core.arrays import Floats, Ints
+from bayesrisk.core.arrays import Floats
 from bayesrisk.predictive.base import Predictive
+from bayesrisk.predictive.bootstrap import Bootstrap
+from bayesrisk.predictive.tail import TAIL_SHARE, Tail
 
-TAIL_SHARE = 0.1  # of the residuals, in each tail
 _SHAPE_DRAWS = 32
-
-
-class Tail(NamedTuple):
-    """The law of an excess y over a threshold, with P(beyond y) = (1 + xi y / scale)^(-1/xi)."""
-
-    xi: float
-    scale: float
-
-    def beyond(self, excess: Any) -> Any:
-        xi = self.xi or 1e-300
-        with np.errstate(divide="ignore"):
-            return np.exp(-np.log1p(np.maximum(xi * np.maximum(excess, 0.0) / self.scale, -1.0)) / xi)
-
-    def excess(self, beyond: Any) -> Any:
-        xi = self.xi or 1e-300
-        return self.scale * np.expm1(-xi * np.log(beyond)) / xi
-
-    def mean_beyond(self, excess: float) -> float:
-        return (excess + self.scale) / (1 - self.xi)
 
 
 class Splice:
@@ -106,7 +88,7 @@ class Spliced(Predictive):
     def rests_on_past_dates(self) -> bool:
         return True
 
-    def resampled(self, counts: Ints) -> Self:
-        return type(self)(
-            [Splice(np.repeat(s.z, counts[-len(s.z) :]), s.lower, s.upper, s.mean, s.sd) for s in self.splices]
-        )
+    def resampled_risk(self, levels: Floats, bootstrap: Bootstrap) -> Floats:
+        """The tails have their own posterior, so only the body and its thresholds move."""
+        splices = [Splice(bootstrap.law(s.z).spaced(len(s.z)), s.lower, s.upper, s.mean, s.sd) for s in self.splices]
+        return Spliced(splices).risk(levels)

@@ -91,6 +91,7 @@ class Risk:
         if len(solution.processes) > 1:
             risks, method = risk_by_draw(solution, window, request, levels), FROM_POSTERIOR
         else:
-            risks, method = risk_without_draws(self.fit, solution, window, request, levels)
+            risks, method, doubts = risk_without_draws(self.fit, solution, window, request, levels)
+            self.forecast.warn_of_intervals(doubts)
         at_mode = predict(solution.at_mode, window, request).risk(levels)
         return None if risks is None or not at_mode.all() else (risks / at_mode)[:, :, 0], method

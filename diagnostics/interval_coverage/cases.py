@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 from diagnostics.interval_coverage import markets
 from diagnostics.interval_coverage.markets import Market
-from diagnostics.interval_coverage.truths import Bekk, Factored, Independent, Parametric, Truth, strong_leverage
+from diagnostics.interval_coverage.truths import (
+    Bekk,
+    Continued,
+    Factored,
+    Independent,
+    Parametric,
+    Truth,
+    strong_leverage,
+)
 
 GROUPS = (*markets.CLASSES, "leverage")
 
@@ -53,7 +61,7 @@ def _own(model: str, assets: int = 1) -> Case:
 _OBSERVED_FACTORS, _HIDDEN_FACTORS = (partial(Factored, hidden=False),), (partial(Factored, hidden=True),)
 _ONE_DAY = {
     "hs": Case("hs", (Independent,)),
-    "ewma": Case("ewma:decay=auto", _from("ewma:decay=auto")),
+    "ewma": Case("ewma:decay=auto", (partial(Continued, "ewma:decay=auto"),)),
     **{name: _own(name) for name in ("garch-normal", "garch-t", "gjr-t", "gjr-skewt", "ngarch-skewt")},
     **{name: _own(name) for name in ("egarch-skewt", "aparch-skewt", "cgarch-skewt", "har-skewt", "mixn")},
     "har-ranges": Case("har-skewt", _from("har-skewt", ranges=True), ranges=True),
@@ -61,11 +69,13 @@ _ONE_DAY = {
     "ensemble-ranges": Case("ensemble", _from("har-skewt", ranges=True), ranges=True),
     **{name: Case(name, _from("garch-skewt")) for name in ("garch-fhs", "garch-evt", "caviar-ig", "care-ig")},
     **{name: Case(name, _from("ngarch-skewt"), leverage=True) for name in ("ngarch-fhs", "ngarch-evt")},
+    "ensemble-own": Case("ensemble:members=ngarch-skewt+ngarch-fhs", _from("ngarch-skewt"), leverage=True),
     "har-fhs": Case("har-fhs", _from("har-skewt")),
     **{name: Case(name, _from("garch-skewt")) for name in ("caviar-sav", "care-sav")},
     **{name: _own(name, 3) for name in ("ccc-t", "dcc-normal", "dcc-t", "cdcc-t", "comfort")},
     **{name: _own(name, 3) for name in ("copula-normal", "copula-t", "copula-skewt")},
     **{name: Case(name, _from("dcc-t"), 3) for name in ("dcc-fhs", "dcc-al")},
+    "composite": Case("dcc-t:composite=true", _from("dcc-t"), 3),
     "bekk-al": Case("bekk-al", (Bekk,), 3),
     "copula-fhs": Case("copula-t:margins=ngarch-fhs", _from("copula-t"), 3),
     "asset-fhs": Case("asset-fhs", _from("ccc-t"), 3),
@@ -74,5 +84,5 @@ _ONE_DAY = {
     "factors-fhs": Case("dcc-fhs:on=factors", _OBSERVED_FACTORS, 5),
     "shrunk": Case("ngarch-skewt:hierarchical=true", _from("copula-t", weights=[1.0, 0.0, 0.0, 0.0]), 4),
 }
-_TEN_DAYS = "hs", "ngarch-skewt", "ngarch-fhs", "garch-fhs", "ensemble", "dcc-t", "dcc-fhs", "asset-fhs", "dfm"
+_TEN_DAYS = "ngarch-skewt", "ngarch-fhs", "garch-fhs", "ensemble", "dcc-t", "dcc-fhs", "asset-fhs", "dfm"
 CASES = _ONE_DAY | {f"{name}@10": _ONE_DAY[name]._replace(horizon=10) for name in _TEN_DAYS}

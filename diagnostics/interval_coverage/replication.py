@@ -3,6 +3,7 @@
 import warnings
 import zlib
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from diagnostics.interval_coverage.cases import CASES
 from diagnostics.interval_coverage.truths import Sample
 
 LEVELS = 0.01, 0.025
-_SCENARIOS, _PATHS = 8000, 2000  # for each draw of a simulated forecast: fewer than by default, for speed
+# For speed, a simulated forecast has fewer scenarios than by default, in all and for each posterior draw.
+_SCENARIOS, _PATHS, _PER_DRAW = 100_000, 30_000, 4000
 
 
 class Settings(NamedTuple):
@@ -27,7 +29,7 @@ def replicate(name: str, group: str, rows: int, number: int, settings: Settings)
     seed = zlib.crc32(f"{settings.half} {group} {rows} {number}".encode())
     # A quantile model is fitted anew for each level, so it takes them in turn.
     levels = [LEVELS[seed % 2]] if br.model(case.model).needs_level else list(LEVELS)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), patch("bayesrisk.fitting.intervals.SCENARIOS_PER_DRAW", _PER_DRAW):
         warnings.simplefilter("ignore", br.RiskWarning)  # they are recorded instead
         source, truth = case.truth(settings.half, group, number)
         sample = truth.sample(rows, seed, np.array(levels), case.horizon)

@@ -17,7 +17,11 @@ from bayesrisk.predictive.scenarios import Scenarios
 from diagnostics.interval_coverage.markets import Market
 
 _UNSEEN = 500  # days before the history, by which the true filter has forgotten its start
-_SCENARIOS = 60_000  # for a truth that has no formula: an error of about 1%
+_SCENARIOS, _PATHS = 200_000, 40_000  # for a truth that has no formula: errors of about 1% and 2%
+
+
+def _outcomes(horizon: int) -> int:
+    return _SCENARIOS if horizon == 1 else _PATHS
 
 
 class Sample(NamedTuple):
@@ -50,9 +54,22 @@ class Parametric(Truth):
         else:
             returns = self.model.simulate(self.params, _UNSEEN + rows, seed)
         window = history_of(returns, [self.model], self.weights, ranges=ranges).window()
-        risk = predict(self.process, window, Request(_SCENARIOS, seed + 1, horizon)).risk(levels)
+        risk = predict(self.process, window, Request(_outcomes(horizon), seed + 1, horizon)).risk(levels)
         seen = {"returns": returns[-rows:], "weights": self.weights}
         return Sample(seen if ranges is None else seen | {"ranges": ranges[-rows:]}, risk)
+
+
+class Continued(Truth):
+    """A fit that has no stationary law, simulated on from the end of its series."""
+
+    def __init__(self, model: str, market: Market) -> None:
+        self.fit = br.model(model).fit(market.returns, prior="weak")
+
+    def sample(self, rows: int, seed: int, levels: np.ndarray, horizon: int) -> Sample:
+        returns = self.fit.simulate(_UNSEEN + rows, seed)
+        window = history_of(returns, [self.fit.model], None).window()
+        risk = predict(self.fit.solution.at_mode, window, Request(_outcomes(horizon), seed + 1, horizon)).risk(levels)
+        return Sample({"returns": returns[-rows:]}, risk)
 
 
 class Independent(Truth):
@@ -64,7 +81,7 @@ class Independent(Truth):
     def sample(self, rows: int, seed: int, levels: np.ndarray, horizon: int) -> Sample:
         rng = np.random.default_rng(seed)
         returns = pd.Series(rng.choice(self.days, rows))
-        outcomes = self.days if horizon == 1 else rng.choice(self.days, (_SCENARIOS, horizon)).sum(axis=1)
+        outcomes = self.days if horizon == 1 else rng.choice(self.days, (_outcomes(horizon), horizon)).sum(axis=1)
         return Sample({"returns": returns}, Scenarios(outcomes).risk(levels))
 
 
@@ -88,8 +105,8 @@ class Factored(Truth):
         model, rng = br.model("dcc-t"), np.random.default_rng([seed, 1])
         factors = model.simulate(self.params, _UNSEEN + rows, seed)
         window = history_of(factors, [model], None).window()
-        paths = model.from_parameters(Parameters(self.params)).paths(window, horizon, _SCENARIOS, rng)
-        own = rng.choice(self.rest.mean(axis=1), (_SCENARIOS, horizon))
+        paths = model.from_parameters(Parameters(self.params)).paths(window, horizon, _outcomes(horizon), rng)
+        own = rng.choice(self.rest.mean(axis=1), (_outcomes(horizon), horizon))
         risk = Scenarios(self.slopes.mean(axis=1) @ paths.sum(axis=2) + own.sum(axis=1)).risk(levels)
         seen = factors[-rows:].set_axis(pd.bdate_range("2000", periods=rows))
         returns = (seen @ self.slopes + rng.choice(self.rest, rows)).add_prefix("asset")

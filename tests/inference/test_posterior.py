@@ -42,5 +42,5 @@ def test_raw_draws_stay_within_reach():
     corrected, plain = (model.fit(returns, method="laplace", samples=300, calibrate=flag) for flag in (True, False))
     np.testing.assert_array_equal(corrected.to_arviz(raw=True).posterior["q"], plain.idata.posterior["q"])
     raw = corrected.forecast(0.025).by_draw(raw=True)["var"]
-    np.testing.assert_allclose(raw, plain.forecast(0.025).by_draw()["var"])
+    np.testing.assert_allclose(raw, plain.forecast(0.025).by_draw(raw=True)["var"])
     assert corrected.forecast(0.025).by_draw()["var"].std() > 1.5 * raw.std()

@@ -34,7 +34,8 @@ def test_the_forecast_is_the_mixture_over_draws(fit):
     z = (quantile - mu) / scales[-1]
     below = mu * stats.t.cdf(z, nu) - scales[-1] * stats.t.pdf(z, nu) * (nu + z**2) / (nu - 1)
     np.testing.assert_allclose(row[["var", "es"]], [-quantile, -below.mean() / 0.01], rtol=1e-5)
-    np.testing.assert_allclose(row[["var_low", "var_high"]], np.quantile(-law.ppf(0.01), [0.05, 0.95]), rtol=1e-5)
+    bounds = stats.mstats.mquantiles(-law.ppf(0.01), [0.05, 0.95], alphap=0, betap=0)  # the k-th of n is at k / (n + 1)
+    np.testing.assert_allclose(row[["var_low", "var_high"]], bounds, rtol=1e-5)
 
 
 def test_the_pointwise_log_likelihood_serves_loo(fit):
@@ -47,6 +48,7 @@ def test_the_pointwise_log_likelihood_serves_loo(fit):
     assert fit.loglik - 10 < elpd < fit.loglik
 
 
+@pytest.mark.filterwarnings("ignore:(care-ig|dcc-al). in simulation")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["gjr-fhs", "care-ig", "dcc-t", "dcc-al", "asset-fhs", "dfm", "ensemble"])
 def test_draws_repeat_and_survive_saving(name, tmp_path):
@@ -68,7 +70,7 @@ def test_arviz_opens_the_draws_under_their_names(tmp_path):
 
 @pytest.mark.parametrize(("name", "ratio"), [("garch-fhs", 1.5), ("dcc-t", 1.15)])
 def test_intervals_count_what_the_draws_alone_leave_out(name, ratio):
-    forecast = br.model(name).fit(RETURNS, method="laplace", samples=400, calibrate=False).forecast(0.01)
+    forecast = br.model(name).fit(RETURNS, method="laplace", prior="weak", samples=400, calibrate=False).forecast(0.01)
     assert forecast.by_draw()["var"].std() > ratio * forecast.by_draw(raw=True)["var"].std()
 
 
