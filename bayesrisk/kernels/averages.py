@@ -12,10 +12,10 @@ from bayesrisk.core.arrays import Floats
 from bayesrisk.kernels.elementary import exp, log
 from bayesrisk.kernels.jit import inlined, kernel
 
-# A state has three averages of the size, three of the range and one of the signed return. So have the signals.
-SIGNALS = 7
+# A state has three averages of the size, three of the range and two of the signed return. So have the signals.
+SIGNALS = 8
 _FAST, _MEDIUM, _SLOW = 0.5, 0.85, 0.97  # the weight of the past: half-lives of 1, 4 and 23 periods
-_MEDIUM_SIZE, _MEDIUM_RANGE, _SIGNED = 1, 4, 6
+_SLOW_SIZE, _MEDIUM_RANGE, _SLOW_RANGE, _SIGNED = 2, 4, 5, 6
 # Like GARCH's omega, a constant part of each average matters in calm and fades in a crisis, where volatility then
 # follows the averages almost in proportion.
 _CONSTANT = 0.15
@@ -23,8 +23,8 @@ _FLOOR = 0.02  # under an average that divides or caps, in case of a run of zero
 _CAP = 2.0  # medium averages by which a range may exceed its return's size
 _ABSURD = 10.0  # medium averages, or typical ranges if that is more, beyond three times that size
 
-State = tuple[float, float, float, float, float, float, float]
-START: State = 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0
+State = tuple[float, float, float, float, float, float, float, float]
+START: State = 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0
 
 
 @inlined
@@ -51,6 +51,7 @@ def _step(state: State, move: float, span: float) -> State:
         _MEDIUM * state[4] + (1 - _MEDIUM) * span,
         _SLOW * state[5] + (1 - _SLOW) * span,
         _MEDIUM * state[6] + (1 - _MEDIUM) * move,
+        _SLOW * state[7] + (1 - _SLOW) * move,
     )
 
 
@@ -61,7 +62,7 @@ def _logarithm(average: float) -> float:
 
 @inlined
 def _fall(signed: float, size: float, span: float) -> float:
-    """How one-sided the recent moves were: about 1 if all were falls, and -1 if all were rises."""
+    """The average fall, over the slow averages of size and range. A crash out of calm therefore counts for most."""
     return -signed / (_FLOOR + 0.5 * (size + span))
 
 
@@ -75,11 +76,13 @@ def signals(moves: Floats, spans: Floats) -> tuple[Floats, Floats, State]:
         if t < len(moves):
             usable[t] = _usable(state, abs(moves[t]), spans[t])
             state = _step(state, moves[t], usable[t])
-    signed, sizes, ranges = found[_SIGNED], found[_MEDIUM_SIZE], found[_MEDIUM_RANGE]
-    for t in range(len(signed)):
-        signed[t] = _fall(signed[t], sizes[t], ranges[t])
+    sizes, ranges = found[_SLOW_SIZE], found[_SLOW_RANGE]
+    for i in range(_SIGNED, SIGNALS):
+        signed = found[i]
+        for t in range(len(signed)):
+            signed[t] = _fall(signed[t], sizes[t], ranges[t])
     averages = found.ravel()
-    for i in range(_SIGNED * len(signed)):
+    for i in range(_SIGNED * len(sizes)):
         averages[i] = _logarithm(averages[i])
     return found, usable, state
 
@@ -117,8 +120,8 @@ def simulate(shocks: Floats, reaches: Floats, first: State, coefficients: Floats
     for path in range(len(shocks)):
         state = first
         for t in range(shocks.shape[1]):
-            fall = _fall(state[_SIGNED], state[_MEDIUM_SIZE], state[_MEDIUM_RANGE])
-            total = coefficients[0] + coefficients[1 + _SIGNED] * fall
+            signed = coefficients[1 + _SIGNED] * state[_SIGNED] + coefficients[2 + _SIGNED] * state[_SIGNED + 1]
+            total = coefficients[0] + _fall(signed, state[_SLOW_SIZE], state[_SLOW_RANGE])
             for i in range(_SIGNED):
                 if coefficients[1 + i] != 0:
                     total += coefficients[1 + i] * _logarithm(state[i])

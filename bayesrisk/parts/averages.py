@@ -17,16 +17,18 @@ from bayesrisk.parts.parameters import Parameters, require_stationary
 variances = Operation(kernels.variances, kernels.variances_reverse, (1, 2), (1,), constants=1)
 
 _SIZES, _RANGES = ("size_fast", "size_medium", "size_slow"), ("range_fast", "range_medium", "range_slow")
-_SLOPES = (*_SIZES, *_RANGES, "leverage")  # in the order of the kernels' signals
+_LEVERAGES = "leverage", "leverage_slow"
+_SLOPES = (*_SIZES, *_RANGES, *_LEVERAGES)  # in the order of the kernels' signals
 _SUMMED = tuple(name for name in (*_SIZES, *_RANGES) if name != "size_slow")
 
 
 class Averages:
-    """ln sd[t+1] = ln level + Σ size_k ln A_k[t] + Σ range_k ln R_k[t] + leverage F[t].
+    """ln sd[t+1] = ln level + Σ size_k ln A_k[t] + Σ range_k ln R_k[t] + leverage F[t] + leverage_slow G[t].
 
     A_k and R_k are fast, medium and slow moving averages of the absolute return and of the range, each over its
-    typical value. F says how one-sided the recent moves were. The slopes of the six logarithms sum to the
-    persistence, which is a coordinate in place of ``size_slow``, so that the stationary values are a box.
+    typical value. F and G are the medium and slow averages of the fall in price, over the slow A and R. The slopes of
+    the six logarithms sum to the persistence, which is a coordinate in place of ``size_slow``, so that the stationary
+    values are a box.
     """
 
     def __init__(self, with_ranges: bool) -> None:
@@ -44,7 +46,7 @@ class Averages:
                 Coordinate(name, prior=Normal(centres[name], 0.3), owner=name) if name in centres else fixed(name)
                 for name in _SUMMED
             ),
-            Coordinate("leverage", prior=Normal(0.0, 0.5), owner="leverage"),
+            *(Coordinate(name, prior=Normal(0.0, 0.5), owner=name) for name in _LEVERAGES),
         ]
 
     def start(self) -> dict[str, float]:
@@ -74,7 +76,7 @@ class Averages:
     def read(self, given: Parameters) -> tuple[float, list[float]]:
         """The level and the slopes that a user gave, checked."""
         slopes = [given.get(name) if self._has(name) else 0.0 for name in _SLOPES]
-        require_stationary(sum(slopes[:-1]), f"{given.prefix}volatility")
+        require_stationary(sum(slopes[: -len(_LEVERAGES)]), f"{given.prefix}volatility")
         return given.get("level", 1e-300), slopes
 
 
