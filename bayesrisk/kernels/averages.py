@@ -12,10 +12,12 @@ from bayesrisk.core.arrays import Floats
 from bayesrisk.kernels.elementary import exp, log
 from bayesrisk.kernels.jit import inlined, kernel
 
-# A state has three averages of the size, three of the range and two of the signed return. So have the signals.
-SIGNALS = 8
+# A state has three averages of the size, three of the range, two of the signed return and one of its square. Each
+# gives a signal.
+SIGNALS = 9
 _FAST, _MEDIUM, _SLOW = 0.5, 0.85, 0.97  # the weight of the past: half-lives of 1, 4 and 23 periods
-_SLOW_SIZE, _MEDIUM_RANGE, _SLOW_RANGE, _SIGNED = 2, 4, 5, 6
+_SLOW_SIZE, _MEDIUM_RANGE, _SLOW_RANGE, _SIGNED, _SQUARE = 2, 4, 5, 6, 8
+_NORMAL_SQUARE = math.pi / 2  # the mean square of a normal return whose mean size is 1
 # Like GARCH's omega, a constant part of each average matters in calm and fades in a crisis, where volatility then
 # follows the averages almost in proportion.
 _CONSTANT = 0.15
@@ -23,8 +25,8 @@ _FLOOR = 0.02  # under an average that divides or caps, in case of a run of zero
 _CAP = 2.0  # medium averages by which a range may exceed its return's size
 _ABSURD = 10.0  # medium averages, or typical ranges if that is more, beyond three times that size
 
-State = tuple[float, float, float, float, float, float, float, float]
-START: State = 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0
+State = tuple[float, float, float, float, float, float, float, float, float]
+START: State = 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, _NORMAL_SQUARE
 
 
 @inlined
@@ -52,6 +54,7 @@ def _step(state: State, move: float, span: float) -> State:
         _SLOW * state[5] + (1 - _SLOW) * span,
         _MEDIUM * state[6] + (1 - _MEDIUM) * move,
         _SLOW * state[7] + (1 - _SLOW) * move,
+        _MEDIUM * state[8] + (1 - _MEDIUM) * move * move,
     )
 
 
@@ -66,6 +69,12 @@ def _fall(signed: float, size: float, span: float) -> float:
     return -signed / (_FLOOR + 0.5 * (size + span))
 
 
+@inlined
+def _surge(square: float, slow_logarithm: float) -> float:
+    """How far the recent returns stand above the slow average, if they do. Logarithms alone lag behind a crash."""
+    return max(_logarithm(math.sqrt(square / _NORMAL_SQUARE)) - slow_logarithm, 0.0)
+
+
 @kernel
 def signals(moves: Floats, spans: Floats) -> tuple[Floats, Floats, State]:
     """The signals before each period and the next, as [signal, period]; the usable ranges; and the last state."""
@@ -77,13 +86,16 @@ def signals(moves: Floats, spans: Floats) -> tuple[Floats, Floats, State]:
             usable[t] = _usable(state, abs(moves[t]), spans[t])
             state = _step(state, moves[t], usable[t])
     sizes, ranges = found[_SLOW_SIZE], found[_SLOW_RANGE]
-    for i in range(_SIGNED, SIGNALS):
+    for i in range(_SIGNED, _SQUARE):
         signed = found[i]
         for t in range(len(signed)):
             signed[t] = _fall(signed[t], sizes[t], ranges[t])
     averages = found.ravel()
     for i in range(_SIGNED * len(sizes)):
         averages[i] = _logarithm(averages[i])
+    squares = found[_SQUARE]
+    for t in range(len(squares)):
+        squares[t] = _surge(squares[t], sizes[t])
     return found, usable, state
 
 
@@ -122,6 +134,7 @@ def simulate(shocks: Floats, reaches: Floats, first: State, coefficients: Floats
         for t in range(shocks.shape[1]):
             signed = coefficients[1 + _SIGNED] * state[_SIGNED] + coefficients[2 + _SIGNED] * state[_SIGNED + 1]
             total = coefficients[0] + _fall(signed, state[_SLOW_SIZE], state[_SLOW_RANGE])
+            total += coefficients[1 + _SQUARE] * _surge(state[_SQUARE], _logarithm(state[_SLOW_SIZE]))
             for i in range(_SIGNED):
                 if coefficients[1 + i] != 0:
                     total += coefficients[1 + i] * _logarithm(state[i])

@@ -18,17 +18,17 @@ variances = Operation(kernels.variances, kernels.variances_reverse, (1, 2), (1,)
 
 _SIZES, _RANGES = ("size_fast", "size_medium", "size_slow"), ("range_fast", "range_medium", "range_slow")
 _LEVERAGES = "leverage", "leverage_slow"
-_SLOPES = (*_SIZES, *_RANGES, *_LEVERAGES)  # in the order of the kernels' signals
+_SLOPES = (*_SIZES, *_RANGES, *_LEVERAGES, "surge")  # in the order of the kernels' signals
 _SUMMED = tuple(name for name in (*_SIZES, *_RANGES) if name != "size_slow")
 
 
 class Averages:
-    """ln sd[t+1] = ln level + Σ size_k ln A_k[t] + Σ range_k ln R_k[t] + leverage F[t] + leverage_slow G[t].
+    """ln sd[t+1] = ln level + Σ size_k ln A_k[t] + Σ range_k ln R_k[t] + leverage F[t] + leverage_slow G[t] + surge S[t].
 
     A_k and R_k are fast, medium and slow moving averages of the absolute return and of the range, each over its
-    typical value. F and G are the medium and slow averages of the fall in price, over the slow A and R. The slopes of
-    the six logarithms sum to the persistence, which is a coordinate in place of ``size_slow``, so that the stationary
-    values are a box.
+    typical value. F and G are the medium and slow averages of the fall in price, over the slow A and R. S is the log
+    of the recent returns' root mean square over the slow A, where that is above a normal's. The slopes of the six
+    logarithms sum to the persistence, which is a coordinate in place of ``size_slow``, so that its bounds are a box.
     """
 
     def __init__(self, with_ranges: bool) -> None:
@@ -47,6 +47,7 @@ class Averages:
                 for name in _SUMMED
             ),
             *(Coordinate(name, prior=Normal(0.0, 0.5), owner=name) for name in _LEVERAGES),
+            Coordinate("surge", prior=Normal(0.2, 0.3), owner="surge"),
         ]
 
     def start(self) -> dict[str, float]:
@@ -76,7 +77,7 @@ class Averages:
     def read(self, given: Parameters) -> tuple[float, list[float]]:
         """The level and the slopes that a user gave, checked."""
         slopes = [given.get(name) if self._has(name) else 0.0 for name in _SLOPES]
-        require_stationary(sum(slopes[: -len(_LEVERAGES)]), f"{given.prefix}volatility")
+        require_stationary(sum(slopes[: len(_SIZES + _RANGES)]), f"{given.prefix}volatility")
         return given.get("level", 1e-300), slopes
 
 
