@@ -3,9 +3,10 @@
 python -m diagnostics.learn_prior            rebuild bayesrisk/parts/learned_priors.json
 python -m diagnostics.learn_prior --check    fail unless that file is what a rebuild gives
 
-Each series is cut into windows of 1,000 days, half a window apart. About its mode, a window's likelihood is close to
-a normal in the coordinates. EM then finds the mixture of normals, as the law of the true coordinates, under which
-those likelihoods are most probable. So the prior holds the spread between series, without their estimation noise.
+Each series is cut into windows of 2,000 days, half a window apart. Shorter ones understate persistence. About its mode,
+a window's likelihood is close to a normal in the coordinates. EM then finds the mixture of normals, as the law of the
+true coordinates, under which those likelihoods are most probable. So the prior holds the spread between series, without
+their estimation noise.
 """
 
 import argparse
@@ -36,7 +37,7 @@ MODELS = {
     "har": "har-skewt:ranges=false",
     "har with ranges": "har-skewt",
 }
-WINDOW, COMPONENTS, ROUNDS, EM_STEPS = 1000, 2, 2, 30
+WINDOW, COMPONENTS, ROUNDS, EM_STEPS = 2000, 2, 2, 30
 # Other markets and other decades differ by more than these do. So each covariance is doubled, and gains a little of
 # the weak prior's in every direction.
 INFLATION, WEAK_PART = 2.0, 0.005

@@ -20,12 +20,9 @@ from bayesrisk.portfolio.history import Window
 from bayesrisk.predictive.base import Predictive
 from bayesrisk.predictive.blend import Blend
 
-# The default ensemble. Its members and constants were chosen in the arena, on the half to choose on.
-DEFAULT_MEMBERS = Har("skewt"), Garch("ngarch", "skewt")
+# The default ensemble. Its members and weights were chosen in the arena, on the half to choose on.
+DEFAULT_MEMBERS = Har("skewt"), Garch("gjr", "skewt")
 WEIGHTS_WITH_RANGES, WEIGHTS_FROM_CLOSES = (2 / 3, 1 / 3), (1 / 2, 1 / 2)
-# A fit follows its own window more closely than the periods after it, by a margin that falls as 1 / n. So forecasts
-# are widened by 1 + allowance / n. Mixing over posterior draws makes up a part of that margin by itself.
-ALLOWANCE_AT_MODE, ALLOWANCE_WITH_DRAWS = 10.0, 6.0
 
 # Members that a user names.
 SCORING_LEVEL = 0.025
@@ -36,11 +33,11 @@ _SCORING_DRAWS = 10_000
 
 
 class EnsembleProcess(Process):
-    def __init__(self, weights: Floats, members: Sequence[Process], simulates: Sequence[bool], width: float) -> None:
-        self.weights, self.members, self.path_weights, self.width = weights, members, weights * simulates, width
+    def __init__(self, weights: Floats, members: Sequence[Process], simulates: Sequence[bool]) -> None:
+        self.weights, self.members, self.path_weights = weights, members, weights * simulates
 
     def predict(self, window: Window, request: Request) -> Predictive:
-        return Blend(self.weights, [member.predict(window, request) for member in self.members], self.width)
+        return Blend(self.weights, [member.predict(window, request) for member in self.members])
 
     def portfolio_paths(self, window: Window, request: Request) -> Floats:
         """Each member that can simulate gives a share of the paths in proportion to its weight."""
@@ -55,7 +52,7 @@ class EnsembleProcess(Process):
             for i, (member, count) in enumerate(zip(self.members, np.diff(ends, prepend=0)))
             if count
         ]
-        return self.width * np.concatenate(parts)
+        return np.concatenate(parts)
 
     def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
         if not self.path_weights.any():
@@ -73,19 +70,18 @@ class EnsembleProcess(Process):
             return None
         rows = min(path.shape[1] for _, path in paths)
         means, sds = np.average([path[:, -rows:] for _, path in paths], axis=0, weights=[weight for weight, _ in paths])
-        return self.width * means, self.width * sds
+        return means, sds
 
 
 @dataclass(frozen=True)
 class Ensemble(Model):
     """Averages its members' VaR and ES.
 
-    By default they are har-skewt and ngarch-skewt, in equal parts, or two to one where there are ranges. The average
-    is widened by 1 + 10 / n for a window of n periods, or by 1 + 6 / n with posterior draws.
+    By default they are har-skewt and gjr-skewt, in equal parts, or two to one where there are ranges.
 
-    ``members`` of your own earn their weights inside the window, and are not widened. Each is fitted without the last
-    250 periods and scored on them by the FZ0 joint loss at 2.5%. Its weight is half an equal share, and half a share
-    in proportion to exp(-0.03 x its summed loss).
+    ``members`` of your own earn their weights inside the window. Each is fitted without the last 250 periods and scored
+    on them by the FZ0 joint loss at 2.5%. Its weight is half an equal share, and half a share in proportion
+    to exp(-0.03 x its summed loss).
     """
 
     members: Any = None
@@ -136,21 +132,19 @@ class Ensemble(Model):
     def estimate(self, window: Window, solver: Solver) -> Solution:
         members = self._members
         if self.members:
-            weights, width = _earned_weights(members, window, solver), 1.0
+            weights = _earned_weights(members, window, solver)
         else:
             weights = np.array(WEIGHTS_WITH_RANGES if DEFAULT_MEMBERS[0].sees_ranges(window) else WEIGHTS_FROM_CLOSES)
-            width = 1 + (ALLOWANCE_AT_MODE if solver.method == "map" else ALLOWANCE_WITH_DRAWS) / len(window)
         fits = [grouped(member.estimate(window, solver), f"{member.spec}|") for member in members]
         stages, assemble = joined(fits)
         simulates = [member.simulates for member in members]
 
         def own() -> dict[str, float]:
-            named = {f"weight[{member.spec}]": weight for member, weight in zip(members, weights.tolist())}
-            return named if self.members else named | {"width": width}
+            return {f"weight[{member.spec}]": weight for member, weight in zip(members, weights.tolist())}
 
         return Solution(
             stages,
-            lambda points: EnsembleProcess(weights, assemble(points), simulates, width),
+            lambda points: EnsembleProcess(weights, assemble(points), simulates),
             merged([*(fit.constants for fit in fits), own]),
             lambda: {"ensemble": np.nan},  # an average of forecasts has no likelihood
             most_draws=min(1000, *(fit.most_draws for fit in fits)),
