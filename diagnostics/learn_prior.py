@@ -4,8 +4,8 @@ python -m diagnostics.learn_prior            rebuild bayesrisk/parts/learned_pri
 python -m diagnostics.learn_prior --check    fail unless that file is what a rebuild gives
 
 Each series is cut into windows of 2,000 days, half a window apart. Shorter ones understate persistence. About its mode,
-a window's likelihood is close to a normal in the coordinates. EM then finds the mixture of normals, as the law of the
-true coordinates, under which those likelihoods are most probable. So the prior holds the spread between series, without
+a window's likelihood is close to a normal in the coordinates. EM then finds the normal, as the law of the true
+coordinates, under which those likelihoods are most probable. So the prior holds the spread between series, without
 their estimation noise.
 """
 
@@ -37,8 +37,8 @@ MODELS = {
     "har": "har-skewt:ranges=false",
     "har with ranges": "har-skewt",
 }
-WINDOW, COMPONENTS, ROUNDS, EM_STEPS = 2000, 2, 2, 30
-# Other markets and other decades differ by more than these do. So each covariance is doubled, and gains a little of
+WINDOW, ROUNDS, EM_STEPS = 2000, 2, 30
+# Other markets and other decades differ by more than these do. So the covariance is doubled, and gains a little of
 # the weak prior's in every direction.
 INFLATION, WEAK_PART = 2.0, 0.005
 # Asymmetry is what sets markets furthest apart, and a prior that understates it understates risk. So these gain the
@@ -82,34 +82,22 @@ def likelihoods(posed: list[Problem], space: Space) -> Likelihoods:
     return Likelihoods(*map(np.array, zip(*rows)))
 
 
-def first_guess(seen: Likelihoods, weak: JointPrior) -> JointPrior:
-    """The windows in groups by the weight of their tails, which sets indices apart from single stocks and coins."""
-    groups = np.array_split(np.argsort(seen.modes[:, weak.names.index("inverse_nu")]), COMPONENTS)
-    centres = np.array([seen.modes[group].mean(axis=0) for group in groups])
-    covariances = np.array([np.cov(seen.modes.T)] * COMPONENTS)
-    return JointPrior(weak.names, np.full(COMPONENTS, 1 / COMPONENTS), centres, covariances)
-
-
 def em_step(prior: JointPrior, seen: Likelihoods) -> JointPrior:
-    """One step for the prior and its mirror image together. Indices are w for window and c for component."""
+    """One step for a normal and its mirror image together. Indices are w for window and m for the two images."""
     both = prior.mirrored(SIGNED)
     precisions = np.linalg.inv(both.covariances)
-    own_pulls = np.einsum("cij,cj->ci", precisions, both.centres)
+    own_pulls = np.einsum("mij,mj->mi", precisions, both.centres)
     covariances, pulls = np.linalg.inv(seen.precisions[:, None] + precisions), seen.pulls[:, None] + own_pulls
-    means = np.einsum("wcij,wcj->wci", covariances, pulls)
-    evidence = np.linalg.slogdet(covariances)[1] + np.linalg.slogdet(precisions)[1]
-    evidence += (means * pulls).sum(axis=2) - (both.centres * own_pulls).sum(axis=1)
-    shares = softmax(np.log(both.weights) + evidence / 2, axis=1)
-    # What a mirrored component explains counts, mirrored back, for its original.
+    means = np.einsum("wmij,wmj->wmi", covariances, pulls)
+    shares = softmax((np.linalg.slogdet(covariances)[1] + (means * pulls).sum(axis=2)) / 2, axis=1) / len(means)
+    # What the mirror image explains counts, mirrored back, for the original.
     signs = np.where(np.isin(prior.names, SIGNED), -1.0, 1.0)
-    shares = np.concatenate(np.split(shares, 2, axis=1))
-    means = np.concatenate([means[:, :COMPONENTS], means[:, COMPONENTS:] * signs])
-    covariances = np.concatenate([covariances[:, :COMPONENTS], covariances[:, COMPONENTS:] * np.outer(signs, signs)])
-    counts = shares.sum(axis=0)
-    centres = np.einsum("wc,wci->ci", shares, means) / counts[:, None]
-    gaps = means - centres
-    scatter = np.einsum("wc,wcij->cij", shares, covariances + gaps[..., None] * gaps[..., None, :])
-    return JointPrior(prior.names, counts / counts.sum(), centres, scatter / counts[:, None, None])
+    means[:, 1] *= signs
+    covariances[:, 1] *= np.outer(signs, signs)
+    centre = np.einsum("wm,wmi->i", shares, means)
+    gaps = means - centre
+    scatter = np.einsum("wm,wmij->ij", shares, covariances + gaps[..., None] * gaps[..., None, :])
+    return JointPrior.normal(prior.names, centre, scatter)
 
 
 def learn(posed: list[Problem]) -> JointPrior:
@@ -118,21 +106,21 @@ def learn(posed: list[Problem]) -> JointPrior:
     weak, prior = JointPrior.weak(space.free), None
     for _ in range(ROUNDS):
         seen = likelihoods(posed, space)
-        prior = prior or first_guess(seen, weak)
+        prior = prior or JointPrior.normal(weak.names, seen.modes.mean(axis=0), np.cov(seen.modes.T))
         for _ in range(EM_STEPS):
             prior = em_step(prior, seen)
         widened = replace(prior, covariances=INFLATION * prior.covariances + WEAK_PART * weak.covariances)
         space = Space(space.coordinates, widened.mirrored(SIGNED)).learned
-    asymmetry = np.diag(np.diag(weak.covariances[0]) * np.isin(weak.names, ASYMMETRIES))
+    covariance = widened.covariances[0] + np.diag(np.diag(weak.covariances[0]) * np.isin(weak.names, ASYMMETRIES))
     kept = [place for place, name in enumerate(weak.names) if name not in NOT_LEARNED]
-    covariances = (widened.covariances + asymmetry)[:, kept][:, :, kept]
-    return JointPrior(tuple(weak.names[place] for place in kept), prior.weights, prior.centres[:, kept], covariances)
+    names = tuple(weak.names[place] for place in kept)
+    return JointPrior.normal(names, prior.centres[0, kept], covariance[np.ix_(kept, kept)])
 
 
 def as_stored(prior: JointPrior, windows: int) -> dict[str, Any]:
-    spreads = np.sqrt(np.diagonal(prior.covariances, axis1=1, axis2=2))
-    correlations = prior.covariances / spreads[:, :, None] / spreads[:, None, :]
-    arrays = {"weights": prior.weights, "centres": prior.centres, "spreads": spreads, "correlations": correlations}
+    spreads = np.sqrt(np.diag(prior.covariances[0]))
+    correlations = prior.covariances[0] / np.outer(spreads, spreads)
+    arrays = {"centres": prior.centres[0], "spreads": spreads, "correlations": correlations}
     return {"windows": windows, "names": prior.names} | {
         name: array.round(4).tolist() for name, array in arrays.items()
     }
@@ -152,7 +140,7 @@ def main() -> None:
         FILE.write_text(re.sub(r"\[[^][]*\]", lambda row: json.dumps(json.loads(row[0])), text) + "\n")
         return
     for variance, stored in json.loads(FILE.read_text()).items():
-        for name in ("weights", "centres", "spreads", "correlations"):
+        for name in ("centres", "spreads", "correlations"):
             np.testing.assert_allclose(learned[variance][name], stored[name], atol=0.01, err_msg=f"{variance} {name}")
 
 

@@ -298,7 +298,7 @@ class Fit:
         for message in doubts:
             warn(message)
         made = Forecast(self.model.label, solution, window, request, chosen, value, self)
-        made.warnings[:0] = [*self.warnings, *doubts]
+        made.warnings[:0] = dict.fromkeys([*self.warnings, *doubts])
         return made
 
     def _other_window(self, returns: Any, weights: Any, factors: Any, regressors: Any, ranges: Any) -> Window:

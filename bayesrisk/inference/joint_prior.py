@@ -23,6 +23,10 @@ class JointPrior:
     covariances: Floats  # [component, coordinate, coordinate]
 
     @classmethod
+    def normal(cls, names: tuple[str, ...], centre: Floats, covariance: Floats) -> "JointPrior":
+        return cls(names, np.ones(1), centre[None], covariance[None])
+
+    @classmethod
     def weak(cls, coordinates: Sequence[Coordinate]) -> "JointPrior":
         """The coordinates' own normal priors, as one component."""
         names = tuple(entry.name for entry in coordinates)
@@ -34,7 +38,7 @@ class JointPrior:
                 parent = names.index(entry.prior.follows)
                 centre[row] += entry.prior.slope * centre[parent]
                 root[row] += entry.prior.slope * root[parent]
-        return cls(names, np.ones(1), centre[None], (root @ root.T)[None])
+        return cls.normal(names, centre, root @ root.T)
 
     def mirrored(self, signed: Sequence[str]) -> "JointPrior":
         """Half this prior, and half the one for minus the returns, in which the ``signed`` coordinates change sign."""

@@ -18,10 +18,8 @@ def learned_prior(variance: str) -> JointPrior | None:
     """The prior of a built-in variance with a constant mean and a skewed t, the same for long and short positions."""
     if (stored := _stored().get(variance)) is None:
         return None
-    spreads, correlations = np.array(stored["spreads"]), np.array(stored["correlations"])
-    covariances = spreads[:, :, None] * correlations * spreads[:, None, :]
-    weights = np.array(stored["weights"]) / sum(stored["weights"])
-    return JointPrior(tuple(stored["names"]), weights, np.array(stored["centres"]), covariances).mirrored(SIGNED)
+    covariance = np.outer(stored["spreads"], stored["spreads"]) * stored["correlations"]
+    return JointPrior.normal(tuple(stored["names"]), np.array(stored["centres"]), covariance).mirrored(SIGNED)
 
 
 @cache
