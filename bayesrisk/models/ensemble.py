@@ -22,7 +22,7 @@ from bayesrisk.predictive.blend import Blend
 
 # The default ensemble. Its members and weights were chosen in the arena, on the half to choose on.
 DEFAULT_MEMBERS = Har("skewt"), Garch("gjr", "skewt"), Garch("ngarch", "skewt")
-WEIGHTS_WITH_RANGES, WEIGHTS_FROM_CLOSES = (2 / 3, 1 / 6, 1 / 6), (1 / 3, 1 / 3, 1 / 3)
+WEIGHTS_WITH_RANGES, WEIGHTS_FROM_CLOSES = (2 / 3, 1 / 6, 1 / 6), (1 / 2, 1 / 4, 1 / 4)
 
 # Members that a user names.
 SCORING_LEVEL = 0.025
@@ -77,8 +77,8 @@ class EnsembleProcess(Process):
 class Ensemble(Model):
     """Averages its members' VaR and ES.
 
-    By default they are har-skewt, gjr-skewt and ngarch-skewt, in equal parts. Where there are ranges, har-skewt has two
-    thirds.
+    By default they are har-skewt, which has half the weight, or two thirds where there are ranges, and gjr-skewt and
+    ngarch-skewt, which share the rest.
 
     ``members`` of your own earn their weights inside the window. Each is fitted without the last 250 periods and scored
     on them by the FZ0 joint loss at 2.5%. Its weight is half an equal share, and half a share in proportion
