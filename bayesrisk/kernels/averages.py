@@ -24,6 +24,9 @@ _CONSTANT = 0.15
 _FLOOR = 0.02  # under an average that divides or caps, in case of a run of zeros
 _CAP = 2.0  # medium averages by which a range may exceed its return's size
 _ABSURD = 10.0  # medium averages, or typical ranges if that is more, beyond three times that size
+# A surge feeds on itself, so a rare path would grow without limit and make ES infinite. Simulated volatility stays
+# under this many times today's, or the level if that is more: about its rise in October 1987.
+_MOST_GROWTH = 10.0
 
 State = tuple[float, float, float, float, float, float, float, float, float]
 START: State = 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, _NORMAL_SQUARE
@@ -125,20 +128,26 @@ def variances_reverse(coefficients: Floats, rows: Floats, found: Floats, found_b
     return coefficients_bar
 
 
+@inlined
+def _log_volatility(state: State, coefficients: Floats) -> float:
+    signed = coefficients[1 + _SIGNED] * state[_SIGNED] + coefficients[2 + _SIGNED] * state[_SIGNED + 1]
+    total = coefficients[0] + _fall(signed, state[_SLOW_SIZE], state[_SLOW_RANGE])
+    total += coefficients[1 + _SQUARE] * _surge(state[_SQUARE], _logarithm(state[_SLOW_SIZE]))
+    for i in range(_SIGNED):
+        if coefficients[1 + i] != 0:
+            total += coefficients[1 + i] * _logarithm(state[i])
+    return total
+
+
 @kernel
 def simulate(shocks: Floats, reaches: Floats, first: State, coefficients: Floats, mean: float) -> tuple[Floats, Floats]:
     """Returns and ranges, as [path, period]. A shock is a residual over its volatility, and a reach a range over it."""
     moves, spans = np.empty(shocks.shape), np.empty(shocks.shape)
+    ceiling = max(_log_volatility(first, coefficients), coefficients[0]) + math.log(_MOST_GROWTH)
     for path in range(len(shocks)):
         state = first
         for t in range(shocks.shape[1]):
-            signed = coefficients[1 + _SIGNED] * state[_SIGNED] + coefficients[2 + _SIGNED] * state[_SIGNED + 1]
-            total = coefficients[0] + _fall(signed, state[_SLOW_SIZE], state[_SLOW_RANGE])
-            total += coefficients[1 + _SQUARE] * _surge(state[_SQUARE], _logarithm(state[_SLOW_SIZE]))
-            for i in range(_SIGNED):
-                if coefficients[1 + i] != 0:
-                    total += coefficients[1 + i] * _logarithm(state[i])
-            volatility = math.exp(total)
+            volatility = math.exp(min(_log_volatility(state, coefficients), ceiling))
             moves[path, t] = move = mean + volatility * shocks[path, t]
             spans[path, t] = span = volatility * reaches[path, t]
             state = _step(state, move, _usable(state, abs(move), span))
