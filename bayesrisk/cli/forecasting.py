@@ -162,7 +162,7 @@ def _fit_for_forecast(model: "Model", given: "Inputs", levels: Any, estimation: 
 
     def by(method: str) -> "Fit":
         arguments: dict[str, Any] = estimation.arguments | {"method": method}
-        return model.fit(given.data, level=levels, **given.portfolio, **arguments)
+        return model.fit(given.data, level=levels, **given.portfolio_for(model), **arguments)
 
     if estimation.method is not None:
         return by(estimation.method)

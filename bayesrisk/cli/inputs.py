@@ -56,6 +56,11 @@ class Inputs:
         }
         return arguments if self.ranges is None else arguments | {"ranges": self.ranges}
 
+    def portfolio_for(self, model: "Model") -> dict[str, Any]:
+        """The same without what only the other models of the command use, which this one would remark on."""
+        used = {"factors": model.uses_factors, "regressors": model.regressors, "ranges": model.uses_ranges}
+        return {name: value for name, value in self.portfolio.items() if used.get(name, True)}
+
     def compounds(self, horizon: int) -> bool:
         """Whether returns compound over the horizon, which is announced."""
         simple = self.reading.kind == "simple"

@@ -14,6 +14,7 @@ from bayesrisk.core.limits import MAX_DRAWS, checked_seed, whole_number
 from bayesrisk.core.views import html_view
 from bayesrisk.data.frames import as_frame
 from bayesrisk.data.periods import require_same_frequency
+from bayesrisk.fitting.data_doubts import data_warnings, range_warnings
 from bayesrisk.fitting.forecast import Forecast, checked_request
 from bayesrisk.fitting.saved import Contents, write_fit
 from bayesrisk.fitting.solution import Solution, Stage
@@ -22,9 +23,8 @@ from bayesrisk.inference.curvature import standard_errors
 from bayesrisk.inference.solver import Solver
 from bayesrisk.portfolio.book import Book
 from bayesrisk.portfolio.book_history import history_of
-from bayesrisk.portfolio.closing import closing_warnings
 from bayesrisk.portfolio.history import History, Window
-from bayesrisk.portfolio.ranges import either, require_same_units
+from bayesrisk.portfolio.ranges import either
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -421,31 +421,3 @@ class Fit:
         from bayesrisk.report.fit import fit_page
 
         return fit_page(self, path)
-
-
-def data_warnings(window: Window) -> list[str]:
-    return stale_warnings(window) + closing_warnings(window)
-
-
-def range_warnings(fitted: History, newer: History) -> list[str]:
-    """What is amiss with newer data's ranges, for a fit that was made with ranges."""
-    if fitted.ranges is None:
-        return []
-    if newer.ranges is None:
-        return [
-            "The fit was made with ranges, and the newer data have none, so each is guessed from its return. Give "
-            "them too (ranges= or realised=), or fit again without."
-        ]
-    require_same_units(fitted.columns, fitted.ranges, fitted.values, newer.ranges, newer.values)
-    return []
-
-
-def stale_warnings(window: Window) -> list[str]:
-    warnings = []
-    for name, (start, stop) in list(window.history.stale(window).items())[:10]:
-        which = f"its last {stop - start} returns" if stop == window.stop else f"{stop - start} returns in a row"
-        warnings.append(
-            f"Column '{name}' is stale: {which}, {replace(window, start=start, stop=stop).span}, are zero. Its risk, "
-            "and so the portfolio's, will be understated. Mend the prices or drop the column."
-        )
-    return warnings

@@ -127,11 +127,12 @@ _layout = cache(_Layout)
 class Har(Margin):
     """r[t] = mu + sd[t] z[t], where ln sd is linear in the logs of moving averages of three lengths:
 
-    ln sd[t+1] = ln level + Σ size_k ln A_k[t] + Σ range_k ln R_k[t] + leverage F[t].
+    ln sd[t+1] = ln level + Σ size_k ln A_k + Σ range_k ln R_k + leverage F + leverage_slow G + surge S, all at t.
 
     A_k averages the absolute return and R_k the range, each over its mean in the sample, with weights that decay by
-    0.5, 0.85 and 0.97. F is minus the medium average of the signed return, over those of size and range. This is a
-    heterogeneous autoregression (HAR) in logarithms, fitted by the likelihood of the returns.
+    0.5, 0.85 and 0.97. F and G are the medium and slow averages of the fall in price, over the slow A and R. S says how
+    far recent squared returns stand above the slow A, if they do. This is a heterogeneous autoregression (Corsi 2009)
+    in logarithms, fitted by the likelihood of the returns.
 
     Parameters
     ----------
@@ -146,8 +147,8 @@ class Har(Margin):
     Examples
     --------
     >>> import bayesrisk as br
-    >>> list(br.Har("t").fit(br.sample_returns()).params.index)
-    ['mu', 'level', 'size_fast', 'size_medium', 'size_slow', 'leverage', 'nu', 'typical_size']
+    >>> print(*br.Har("t").fit(br.sample_returns()).params.index)
+    mu level size_fast size_medium size_slow leverage leverage_slow surge nu typical_size
     """
 
     innovations: str = field(default="skewt", metadata=IN_NAME)

@@ -79,7 +79,7 @@ MODELS: dict[str, Entry] = {
     "comfort": Entry("comfort.Comfort", (), "Generalised hyperbolic with GARCH scales"),
     "asset-fhs": Entry("historical.AssetFhs", (), "Filtered historical simulation, asset by asset"),
     "dfm": Entry("dfm.Dfm", (), "Dynamic factor model, for thousands of assets"),
-    "ensemble": Entry("ensemble.Ensemble", (), "An average of models, by default har-skewt and ngarch-skewt"),
+    "ensemble": Entry("ensemble.Ensemble", (), "An average of models, by default HAR, GJR and NGARCH"),
 }
 _FAMILIES = {
     "garch.Garch": "A variance, then innovations",

@@ -23,7 +23,7 @@ _SUMMED = tuple(name for name in (*_SIZES, *_RANGES) if name != "size_slow")
 
 
 class Averages:
-    """ln sd[t+1] = ln level + Σ size_k ln A_k[t] + Σ range_k ln R_k[t] + leverage F[t] + leverage_slow G[t] + surge S[t].
+    """ln sd[t+1] = ln level + Σ size_k ln A_k + Σ range_k ln R_k + leverage F + leverage_slow G + surge S, all at t.
 
     A_k and R_k are fast, medium and slow moving averages of the absolute return and of the range, each over its
     typical value. F and G are the medium and slow averages of the fall in price, over the slow A and R. S is the log

@@ -10,7 +10,7 @@ import numpy as np
 from bayesrisk.inference.joint_prior import JointPrior
 
 FILE = Path(__file__).with_name("learned_priors.json")
-SIGNED = ("mu", "skew", "theta", "tilt", "leverage", "leverage_slow")  # the coordinates that change sign with the returns
+SIGNED = "mu", "skew", "theta", "tilt", "leverage", "leverage_slow"  # these change sign with the returns
 
 
 @cache

@@ -9,7 +9,7 @@ from bayesrisk.core.errors import InputError, listing
 from bayesrisk.core.interrupts import raise_if_interrupted
 from bayesrisk.data.faults import find_faults
 from bayesrisk.data.frames import date_text
-from bayesrisk.fitting.fit import stale_warnings
+from bayesrisk.fitting.data_doubts import stale_warnings
 from bayesrisk.fitting.forecast import Forecast
 from bayesrisk.fitting.solution import Solution
 from bayesrisk.inference.solver import SAMPLES, Solver

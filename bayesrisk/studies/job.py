@@ -8,7 +8,7 @@ from bayesrisk.core.errors import InputError
 from bayesrisk.core.files import PathLike
 from bayesrisk.core.levels import DEFAULT_LEVELS, parse_levels
 from bayesrisk.core.limits import MAX_DRAWS, MAX_HORIZON
-from bayesrisk.studies.schema import Names, Seed, Table, load_toml, validated
+from bayesrisk.studies.schema import Holdings, Names, Seed, Table, load_toml, validated
 
 Horizon = Annotated[int, Field(ge=1, le=MAX_HORIZON)]
 Draws = Annotated[int, Field(ge=100, le=MAX_DRAWS)]
@@ -34,22 +34,13 @@ class Data(Table):
     regressors: Names | None = None
 
 
-class Portfolio(Table):
+class Portfolio(Holdings):
     """The flags that say what is held. Weights, positions and a benchmark are a file, or numbers by name."""
 
-    book: str | None = None
     weights: str | dict[str, float] | None = None
     positions: str | dict[str, float] | None = None
     value: float | None = None
     benchmark: str | dict[str, float] | None = None
-    base: str | None = None
-    fx: Names | None = None
-    fx_per: str | None = None
-    curve: str | dict[str, str] | None = None
-    par_yields: bool = False
-    holdings_column: str | None = None
-    holdings_sheet: str | int | None = None
-    cash: Names | None = None
 
 
 class Stress(Table):

@@ -150,12 +150,9 @@ class Optimize(Table):
         return [name for name in self.models if name.strip().lower() != "shrunk"]
 
 
-class Portfolio(Table):
-    """Its weights, and any data, factors or models that replace the study's. With ``optimize``, its first weights."""
+class Holdings(Table):
+    """The keys that say how a book, or another file of holdings, is read."""
 
-    weights: Annotated[Any, AfterValidator(_weights)] = "equal"
-    weights_file: str | None = None
-    positions_file: str | None = None
     book: str | None = None
     base: str | None = None
     fx: Names | None = None
@@ -165,6 +162,14 @@ class Portfolio(Table):
     holdings_column: str | None = None
     holdings_sheet: str | int | None = None
     cash: Names | None = None
+
+
+class Portfolio(Holdings):
+    """Its weights, and any data, factors or models that replace the study's. With ``optimize``, its first weights."""
+
+    weights: Annotated[Any, AfterValidator(_weights)] = "equal"
+    weights_file: str | None = None
+    positions_file: str | None = None
     weights_seed: Seed | None = None
     formation: Count = 6
     holding: Count = 6

@@ -49,9 +49,6 @@ def forecasts(entrant: Entrant, series: Series, played: Round, cache: Path | Non
     """The ``return`` of each period scored, and its VaR under each level. A fit that failed leaves NaN."""
     if series.ranges is None or not br.model(entrant.spec).uses_ranges:
         entrant = entrant._replace(sees_ranges=False)
-    dates = series.returns.index[series.first :: played.horizon][
-        : (len(series.returns) - series.first) // played.horizon
-    ]
     name = re.sub(r"[^\w.=+-]", "_", " ".join(map(str, (*entrant, series.asset_class, series.name, *played))))
     path = cache and cache / f"{name}.npy"
     if path and path.exists():

@@ -146,6 +146,7 @@ def test_factors_reach_the_multivariate_models(cli, prices, saved):
     assert table["model"].unique().tolist() == ["dcc-normal:on=factors", "hs"]
     np.testing.assert_allclose(table["var"][:2], fit.forecast(draws=5000).to_frame()["var"], rtol=1e-6)
     assert "play no part in hs" in outcome.err and "out of date" in outcome.json["warnings"][0]
+    assert "not used" not in outcome.err
 
 
 def test_factors_need_not_be_spelled_like_the_assets(cli, prices, saved):

@@ -55,13 +55,12 @@ def test_the_default_simulates_and_quantile_members_stand_aside():
 
 
 @pytest.mark.parametrize(("with_ranges", "share"), [(False, 1 / 2), (True, 2 / 3)])
-def test_the_default_is_a_widened_average_of_two_kinds_of_model(quotes, with_ranges, share):
+def test_the_default_is_a_fixed_average_of_three_models(quotes, with_ranges, share):
     returns, ranges = quotes["Close"].pct_change()[-250:], quotes if with_ranges else None
-    forecast, har, ngarch = (
-        br.model(name).fit(returns, ranges=ranges).forecast() for name in ("ensemble", "har-skewt", "ngarch-skewt")
-    )
+    names = "ensemble", "har-skewt", "gjr-skewt", "ngarch-skewt"
+    forecast, har, gjr, ngarch = (br.model(name).fit(returns, ranges=ranges).forecast() for name in names)
     table = forecast.to_frame()
-    expected = 1.04 * (share * har.to_frame() + (1 - share) * ngarch.to_frame())
+    expected = share * har.to_frame() + (1 - share) * (gjr.to_frame() + ngarch.to_frame()) / 2
     np.testing.assert_allclose(table[["var", "es"]], expected[["var", "es"]])
     np.testing.assert_allclose(forecast.cdf(-table["var"]), table["alpha"], rtol=0.01)
     assert forecast.paths().std() == pytest.approx(forecast.sigma, rel=0.02)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesrisk as br
+from bayesrisk.portfolio.history import History
 
 MODEL = br.model("har-skewt")
 
@@ -37,8 +38,10 @@ def plain_volatility(p, returns, ranges):
     for name, values in measures.items():
         for speed, decay in (("fast", 0.5), ("medium", 0.85), ("slow", 0.97)):
             total = total + p[f"{name}_{speed}"] * np.log(0.15 + 0.85 * average(values, decay))
-    fall = -average(moves, 0.85, 0.0) / (0.02 + sum(average(values, 0.85) for values in measures.values()) / 2)
-    return np.exp(total + p["leverage"] * fall)
+    usual = 0.02 + sum(average(values, 0.97) for values in measures.values()) / 2
+    total -= (p["leverage"] * average(moves, 0.85, 0.0) + p["leverage_slow"] * average(moves, 0.97, 0.0)) / usual
+    recent, slow = np.sqrt(average(moves**2 / (np.pi / 2), 0.85)), average(moves.abs(), 0.97)
+    return np.exp(total) * np.maximum((0.15 + 0.85 * recent) / (0.15 + 0.85 * slow), 1) ** p["surge"]
 
 
 def test_the_filter_is_the_formula(fit, returns, ranges):
@@ -96,7 +99,7 @@ def test_what_cannot_be_ranges_is_refused(quotes, returns, ranges, spoil, messag
 def test_simulated_returns_and_ranges_give_the_parameters_back(fit):
     made = MODEL.simulate_with_ranges(fit.params, 20_000)
     again = MODEL.fit(made["return"], ranges=made["range"], prior="flat")
-    slopes = [name for name in fit.params.index if name.endswith(("fast", "medium", "slow", "leverage"))]
+    slopes = [name for name in fit.params.index if name.endswith(("fast", "medium", "slow", "leverage", "surge"))]
     assert ((again.params - fit.params)[slopes].abs() < 3.5 * again.std_errors("hessian")[slopes]).all()
     assert again.params["range_noise"] == pytest.approx(fit.params["range_noise"], rel=0.1)
     assert made["range"].mean() / made["return"].abs().mean() == pytest.approx(
@@ -110,6 +113,29 @@ def test_paths_begin_at_the_forecast_and_revert(fit, returns, ranges):
     spreads = forecast.paths().std(axis=0)
     assert spreads[0] == pytest.approx(fit.filtered()["sigma"].max(), rel=0.03)
     assert returns.std() < spreads[-1] < 0.85 * spreads[0]
+
+
+def test_paths_follow_the_filter():
+    fit = br.model("har-normal:mean=zero").fit(br.sample_returns())
+    returns, process = fit.window.series, fit.solution.at_mode
+    shocks = np.array([-4.0, 3.0, -5.0, 0.5, 1.0])
+    path = process.drive(returns, fit.window, shocks[None])[0]
+    longer = History(pd.Series([*returns, *path])).window()
+    np.testing.assert_allclose(process.filter(longer.series, longer).z[-5:], shocks)
+
+
+def test_a_surge_that_feeds_on_itself_stops_at_ten_times_the_level():
+    slopes = {"size_fast": 0.0, "size_medium": 0.9, "size_slow": 0.09, "leverage": 0.0, "leverage_slow": 0.0}
+    params = slopes | {"surge": 1.5, "level": 1.3, "typical_size": 1.0}
+    returns = br.model("har-normal").simulate(params, 20_000)
+    assert 10 < returns.abs().max() / 1.3 < 10 * 5  # no normal shock here passes 5
+
+
+def test_it_keeps_up_with_a_crash():
+    calm = br.sample_returns()["IBM"][-1000:].to_numpy()
+    crash = np.append(calm, 8 * calm.std() * np.array([-1, 1, -1, -1, 1, -1, 1, -1]))
+    har, gjr = (var(br.model(name).fit(calm), returns=crash) for name in ("har-skewt", "gjr-skewt"))
+    assert 0.75 < har / gjr < 1.5
 
 
 def test_a_saved_fit_keeps_its_ranges_and_asks_for_newer_ones(returns, ranges, tmp_path):
