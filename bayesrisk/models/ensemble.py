@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesrisk.core.arrays import Floats, Ints
+from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, listing
 from bayesrisk.fitting.fit import require_rows
 from bayesrisk.fitting.model import Model
@@ -19,6 +19,7 @@ from bayesrisk.models.har import Har
 from bayesrisk.portfolio.history import Window
 from bayesrisk.predictive.base import Predictive
 from bayesrisk.predictive.blend import Blend
+from bayesrisk.predictive.bootstrap import Bootstrap
 
 # The default ensemble. Its members and weights were chosen in the arena, on the half to choose on.
 DEFAULT_MEMBERS = Har("skewt"), Garch("gjr", "skewt"), Garch("ngarch", "skewt")
@@ -37,7 +38,8 @@ class EnsembleProcess(Process):
         self.weights, self.members, self.path_weights = weights, members, weights * simulates
 
     def predict(self, window: Window, request: Request) -> Predictive:
-        return Blend(self.weights, [member.predict(window, request) for member in self.members])
+        used = np.flatnonzero(self.weights)
+        return Blend(self.weights[used], [self.members[place].predict(window, request) for place in used])
 
     def portfolio_paths(self, window: Window, request: Request) -> Floats:
         """Each member that can simulate gives a share of the paths in proportion to its weight."""
@@ -59,9 +61,13 @@ class EnsembleProcess(Process):
             return super().paths(window, horizon, count, rng)
         return self.portfolio_paths(window, Request(count, int(rng.integers(2**62)), horizon))[None]
 
-    def resample_moments(self, window: Window, counts: Ints) -> None:
+    def resample_moments(self, window: Window, bootstrap: Bootstrap) -> None:
+        """Each draw believes one member, with its weight as the chance. So intervals hold the members' disagreement."""
         for member in self.members:
-            member.resample_moments(window, counts)
+            member.resample_moments(window, bootstrap)
+        self.weights = bootstrap.one_of(self.weights)
+        if self.path_weights.any():
+            self.path_weights = bootstrap.one_of(self.path_weights)
 
     def moments(self, window: Window) -> tuple[Floats, Floats] | None:
         found = [(weight, member.moments(window)) for weight, member in zip(self.weights, self.members)]

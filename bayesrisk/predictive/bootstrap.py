@@ -30,6 +30,10 @@ class Bootstrap:
         """Those of the last ``count`` dates. They average about one."""
         return self._random[0][-count:]
 
+    def one_of(self, shares: Floats) -> Floats:
+        """1 for one of them, picked with its share as the chance, and 0 for the rest."""
+        return np.random.default_rng([*self._seed, 1]).multinomial(1, shares / shares.sum()).astype(float)
+
     def law(self, values: Floats) -> "DrawnLaw":
         """A law that could have given ``values``, which has one for each of the last dates."""
         order, (every, chances) = np.argsort(values), self._random

@@ -46,6 +46,20 @@ def test_members_of_one_sample_do_not_narrow_the_interval():
     assert spread("ensemble:members=garch-t+(garch-t:ar=1)") == pytest.approx(np.mean([*map(spread, twins)]), rel=0.12)
 
 
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_each_draw_believes_one_member_so_the_interval_holds_their_disagreement(horizon):
+    names = "garch-normal", "garch-t:nu=4"
+    options = {"method": "laplace", "samples": 400}
+    fit = br.model("ensemble", members=names).fit(RETURNS, **options)
+    drawn, first, second = (
+        each.forecast(0.001, horizon, 10_000).by_draw()["es"]
+        for each in (fit, *(br.model(name).fit(RETURNS, **options) for name in names))
+    )
+    gap = (first.quantile(0.95) + second.quantile(0.05)) / 2
+    assert first.quantile(0.95) < gap
+    assert (drawn < gap).mean() == pytest.approx(fit.params["weight[garch-normal]"], abs=0.1)
+
+
 def test_the_default_simulates_and_quantile_members_stand_aside():
     for model in (br.model("ensemble"), br.model("ensemble:members=gjr-t+caviar-ig")):
         fit = model.fit(RETURNS)
