@@ -26,6 +26,8 @@ SCENARIOS_PER_DRAW = 20_000
 _MOST_SIMULATED = 200  # draws, when each needs its own simulation
 _MOST_STAGES = 60  # for which a posterior is drawn unasked
 _RESAMPLES = 500
+# Where the risk's slope is measured, in posterior deviations. The noise of simulated paths would drown a short step.
+_SHORT_STEPS, _LONG_STEPS = (0.5, 0.0), (1.0, -1.0)
 FROM_POSTERIOR = "The 90% intervals come from the posterior. They cover doubt about the parameters, not the model."
 _FROM_DATES = (
     "The 90% intervals come from resampling past dates. They cover the luck of the sample, not doubt about the model."
@@ -66,7 +68,8 @@ def risk_by_draw(solution: Solution, window: Window, request: Request, levels: F
         periods = max(len(window), *(len(estimate.problem.terms(estimate.point)) for estimate in estimates))
         bootstraps = _bootstraps(count, periods, request.seed)
         if len(sizes) > 1:
-            points = _paired(estimates, points, bootstraps, lambda at: float(predictive(at).risk(levels).sum()))
+            steps = _SHORT_STEPS if request.horizon == 1 else _LONG_STEPS
+            points = _paired(estimates, points, bootstraps, lambda at: float(predictive(at).risk(levels).sum()), steps)
         risks = np.array([predictive(at, one).resampled_risk(levels, one) for at, one in zip(zip(*points), bootstraps)])
     if simulated:  # their common Monte Carlo error is measured at the mode, and removed
         risks += predict(solution.at_mode, window, request).risk(levels) - at_mode.risk(levels)
@@ -101,6 +104,7 @@ def _paired(
     points: list[Any],
     bootstraps: list[Bootstrap],
     risk: Callable[[Sequence[Floats]], float],
+    steps: tuple[float, float],
 ) -> list[Any]:
     """Each stage's draws, reordered so that the stages move the risk together as they would in a bootstrap.
 
@@ -110,6 +114,12 @@ def _paired(
     """
     modes, paired = [estimate.point for estimate in estimates], list(points)
     base = risk(modes)
+
+    def risk_with(number: int, x: Floats) -> float:
+        space = estimates[number].problem.space
+        point = objective.constrain(x, space.template, space.sampling_table)
+        return risk([*modes[:number], point, *modes[number + 1 :]])
+
     for number, estimate in enumerate(estimates):
         if (posterior := estimate.posterior) is None:
             continue
@@ -119,10 +129,12 @@ def _paired(
         raw, mode = posterior.raw.reshape(-1, len(blank)), objective.unconstrain(estimate.point, table, blank)
         covariance = np.atleast_2d(np.cov(raw.T))
         strengths, axes = np.linalg.eigh(covariance)
-        lengths = 0.5 * np.sqrt(np.maximum(strengths, 1e-18))
-        moved = [objective.constrain(mode + move, space.template, table) for move in (axes * lengths).T]
-        rises = np.array([risk([*modes[:number], point, *modes[number + 1 :]]) - base for point in moved])
-        slopes = axes @ (np.nan_to_num(rises) / lengths)
+        lengths = np.sqrt(np.maximum(strengths, 1e-18))
+        ahead, behind = (
+            np.array([risk_with(number, mode + step * move) if step else base for move in (axes * lengths).T])
+            for step in steps
+        )
+        slopes = axes @ (np.nan_to_num(ahead - behind) / lengths)
         if (influence := estimate.influence) is None:
             influence = np.nan_to_num(curvature.scores(estimate.problem, table, raw.mean(axis=0))) @ covariance
         influence = influence @ slopes
