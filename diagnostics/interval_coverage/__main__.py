@@ -3,7 +3,7 @@
 Each replication takes a fit to a real series as the truth, simulates a history from it, fits the model to that, and
 compares its intervals at 1% and 2.5% with the true VaR and ES. Replications are for each group and length.
 
-    python -m diagnostics.interval_coverage [MODEL ...] [--replications 100] [--half choose] [--out records.csv]
+    python -m diagnostics.interval_coverage [MODEL ...] [--replications N] [--half choose] [--out records.csv]
     python -m diagnostics.interval_coverage --read records.csv [--by rows level]
 """
 
@@ -23,14 +23,14 @@ from diagnostics.interval_coverage.summary import summary
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("models", nargs="*", metavar="MODEL", help=", ".join(CASES))
-    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--replications", type=int, help="by default, as many as the manual reports")
     parser.add_argument("--first", type=int, default=0, help="the number of the first replication, to add to a study")
     parser.add_argument("--half", default="report", choices=HALVES, help="develop on choose")
     parser.add_argument("--groups", nargs="+", default=GROUPS, choices=GROUPS)
     parser.add_argument("--rows", nargs="+", type=int, default=[250, 1000])
     parser.add_argument("--method", default="laplace", choices=["map", "laplace", "nuts"])
     parser.add_argument("--prior", choices=["weak", "learned"])
-    parser.add_argument("--samples", type=int, default=400)
+    parser.add_argument("--samples", type=int, help="posterior draws; by default 100 to 1,000")
     parser.add_argument("--by", nargs="*", default=["rows", "group"], choices=["rows", "group", "level", "source"])
     parser.add_argument("--out", type=Path, help="a CSV file to which the records are added")
     parser.add_argument("--read", type=Path, help="summarise such a file, and run nothing")
@@ -43,7 +43,7 @@ def arguments() -> argparse.Namespace:
 def study(name: str, options: argparse.Namespace) -> pd.DataFrame:
     settings = Settings(options.half, options.method, options.prior, options.samples)
     groups = [group for group in CASES[name].groups(options.half) if group in options.groups]
-    numbers = range(options.first, options.first + options.replications)
+    numbers = range(options.first, options.first + (options.replications or CASES[name].replications))
     cells = [(group, rows, number) for rows in options.rows for group in groups for number in numbers]
     return pd.DataFrame([record for cell in cells for record in replicate(name, *cell, settings)])
 

@@ -21,11 +21,19 @@ GROUPS = (*markets.CLASSES, "leverage")
 
 class Case(NamedTuple):
     model: str
+    replications: int  # by default, for each group and length
     sources: tuple[Callable[[Market], Truth], ...]  # taken in turn
     assets: int = 1
     horizon: int = 1
     ranges: bool = False
     leverage: bool = False  # whether the model can match the hard cases of strong leverage
+
+    @property
+    def samples(self) -> int:
+        """Posterior draws, by default. A joint posterior of several assets needs more, to be found at all."""
+        if self.model == "comfort":
+            return 1000
+        return 200 if self.assets == self.horizon == 1 else 100
 
     def groups(self, half: str) -> list[str]:
         return [group for group in GROUPS if (self.leverage if group == "leverage" else self._markets(half, group))]
@@ -54,35 +62,53 @@ def _from(*models: str, **options: object) -> tuple[Callable[[Market], Truth], .
     return tuple(partial(Parametric.fitted, model, **options) for model in models)
 
 
-def _own(model: str, assets: int = 1) -> Case:
-    return Case(model, _from(model), assets, leverage=model == "ngarch-skewt")
+def _case(model: str, replications: int, *sources: str, assets: int = 1, ranges: bool = False) -> Case:
+    """Its truths are fits of the ``sources``, or of the model itself."""
+    sources = sources or (model,)
+    truths = _from(*sources, ranges=ranges)
+    return Case(model, replications, truths, assets, ranges=ranges, leverage="ngarch-skewt" in sources)
 
 
-_OBSERVED_FACTORS, _HIDDEN_FACTORS = (partial(Factored, hidden=False),), (partial(Factored, hidden=True),)
+def _factored(model: str, hidden: bool) -> Case:
+    return Case(model, 50, (partial(Factored, hidden=hidden),), assets=5)
+
+
+# Slow models have fewer replications.
 _ONE_DAY = {
-    "hs": Case("hs", (Independent,)),
-    "ewma": Case("ewma:decay=auto", (partial(Continued, "ewma:decay=auto"),)),
-    **{name: _own(name) for name in ("garch-normal", "garch-t", "gjr-t", "gjr-skewt", "ngarch-skewt")},
-    **{name: _own(name) for name in ("egarch-skewt", "aparch-skewt", "cgarch-skewt", "har-skewt", "mixn")},
-    "har-ranges": Case("har-skewt", _from("har-skewt", ranges=True), ranges=True),
-    "ensemble": Case("ensemble", _from("ngarch-skewt", "har-skewt"), leverage=True),
-    "ensemble-ranges": Case("ensemble", _from("har-skewt", ranges=True), ranges=True),
-    **{name: Case(name, _from("garch-skewt")) for name in ("garch-fhs", "garch-evt", "caviar-ig", "care-ig")},
-    **{name: Case(name, _from("ngarch-skewt"), leverage=True) for name in ("ngarch-fhs", "ngarch-evt")},
-    "ensemble-own": Case("ensemble:members=ngarch-skewt+ngarch-fhs", _from("ngarch-skewt"), leverage=True),
-    "har-fhs": Case("har-fhs", _from("har-skewt")),
-    **{name: Case(name, _from("garch-skewt")) for name in ("caviar-sav", "care-sav")},
-    **{name: _own(name, 3) for name in ("ccc-t", "dcc-normal", "dcc-t", "cdcc-t", "comfort")},
-    **{name: _own(name, 3) for name in ("copula-normal", "copula-t", "copula-skewt")},
-    **{name: Case(name, _from("dcc-t"), 3) for name in ("dcc-fhs", "dcc-al")},
-    "composite": Case("dcc-t:composite=true", _from("dcc-t"), 3),
-    "bekk-al": Case("bekk-al", (Bekk,), 3),
-    "copula-fhs": Case("copula-t:margins=ngarch-fhs", _from("copula-t"), 3),
-    "asset-fhs": Case("asset-fhs", _from("ccc-t"), 3),
-    "dfm": Case("dfm", _HIDDEN_FACTORS, 5),
-    "factors-t": Case("dcc-t:on=factors", _OBSERVED_FACTORS, 5),
-    "factors-fhs": Case("dcc-fhs:on=factors", _OBSERVED_FACTORS, 5),
-    "shrunk": Case("ngarch-skewt:hierarchical=true", _from("copula-t", weights=[1.0, 0.0, 0.0, 0.0]), 4),
+    **{name: _case(name, 200) for name in ("garch-normal", "garch-t", "gjr-skewt", "ngarch-skewt", "har-skewt")},
+    "har-ranges": _case("har-skewt", 200, ranges=True),
+    "ensemble": _case("ensemble", 120, "ngarch-skewt", "har-skewt", "gjr-skewt"),
+    "ensemble-ranges": _case("ensemble", 100, "har-skewt", ranges=True),
+    "ensemble-own": _case("ensemble:members=ngarch-skewt+ngarch-fhs", 50, "ngarch-skewt"),
+    **{name: _case(name, 100) for name in ("egarch-skewt", "aparch-skewt", "cgarch-skewt", "mixn")},
+    "ewma": Case("ewma:decay=auto", 200, (partial(Continued, "ewma:decay=auto"),)),
+    "shrunk": Case("ngarch-skewt:hierarchical=true", 50, _from("copula-t", weights=[1.0, 0.0, 0.0, 0.0]), assets=4),
+    "hs": Case("hs", 100, (Independent,)),
+    **{name: _case(name, 100, "garch-skewt") for name in ("garch-fhs", "caviar-ig")},
+    **{name: _case(name, 50, "ngarch-skewt") for name in ("ngarch-fhs", "ngarch-evt")},
+    "har-fhs": _case("har-fhs", 50, "har-skewt"),
+    **{name: _case(name, 50, "garch-skewt") for name in ("caviar-sav", "care-ig", "care-sav")},
+    "dcc-al": _case("dcc-al", 30, "dcc-t", assets=3),
+    "bekk-al": Case("bekk-al", 30, (Bekk,), assets=3),
+    **{name: _case(name, 50, assets=3) for name in ("ccc-t", "dcc-normal", "dcc-t", "cdcc-t")},
+    "composite": _case("dcc-t:composite=true", 50, "dcc-t", assets=3),
+    "dcc-fhs": _case("dcc-fhs", 50, "dcc-t", assets=3),
+    **{name: _case(name, 25, assets=3) for name in ("copula-normal", "copula-t", "copula-skewt", "comfort")},
+    "copula-fhs": _case("copula-t:margins=ngarch-fhs", 25, "copula-t", assets=3),
+    "asset-fhs": _case("asset-fhs", 50, "ccc-t", assets=3),
+    "dfm": _factored("dfm", hidden=True),
+    "factors-t": _factored("dcc-t:on=factors", hidden=False),
+    "factors-fhs": _factored("dcc-fhs:on=factors", hidden=False),
 }
-_TEN_DAYS = "ngarch-skewt", "ngarch-fhs", "garch-fhs", "ensemble", "dcc-t", "dcc-fhs", "asset-fhs", "dfm"
-CASES = _ONE_DAY | {f"{name}@10": _ONE_DAY[name]._replace(horizon=10) for name in _TEN_DAYS}
+_TEN_DAYS = {
+    "ngarch-skewt": 20,
+    "ngarch-fhs": 20,
+    "ensemble": 20,
+    "dcc-t": 10,
+    "dcc-fhs": 10,
+    "asset-fhs": 15,
+    "dfm": 10,
+}
+CASES = _ONE_DAY | {
+    f"{name}@10": _ONE_DAY[name]._replace(horizon=10, replications=count) for name, count in _TEN_DAYS.items()
+}

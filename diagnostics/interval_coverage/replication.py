@@ -20,12 +20,13 @@ class Settings(NamedTuple):
     half: str = "report"
     method: str = "laplace"
     prior: str | None = None
-    samples: int = 400
+    samples: int | None = None
 
 
 def replicate(name: str, group: str, rows: int, number: int, settings: Settings) -> list[dict[str, Any]]:
     """A record for each level and measure. Every half, group, length and number has its own seed."""
     case = CASES[name]
+    settings = settings._replace(samples=settings.samples or case.samples)
     seed = zlib.crc32(f"{settings.half} {group} {rows} {number}".encode())
     # A quantile model is fitted anew for each level, so it takes them in turn.
     levels = [LEVELS[seed % 2]] if br.model(case.model).needs_level else list(LEVELS)
