@@ -24,6 +24,9 @@ from bayesrisk.predictive.bootstrap import Bootstrap
 # The default ensemble. Its members and weights were chosen in the arena, on the half to choose on.
 DEFAULT_MEMBERS = Har("skewt"), Garch("gjr", "skewt"), Garch("ngarch", "skewt")
 WEIGHTS_WITH_RANGES, WEIGHTS_FROM_CLOSES = (2 / 3, 1 / 6, 1 / 6), (1 / 2, 1 / 4, 1 / 4)
+# A mode leaves out the doubt about parameters, which widens a forecast from posterior draws by about this over the root
+# of the window's length. ``python -m diagnostics.allowance`` measures it.
+ALLOWANCE = 0.38
 
 # Members that a user names.
 SCORING_LEVEL = 0.025
@@ -34,12 +37,12 @@ _SCORING_DRAWS = 10_000
 
 
 class EnsembleProcess(Process):
-    def __init__(self, weights: Floats, members: Sequence[Process], simulates: Sequence[bool]) -> None:
-        self.weights, self.members, self.path_weights = weights, members, weights * simulates
+    def __init__(self, weights: Floats, members: Sequence[Process], simulates: Sequence[bool], width: float) -> None:
+        self.weights, self.members, self.path_weights, self.width = weights, members, weights * simulates, width
 
     def predict(self, window: Window, request: Request) -> Predictive:
         used = np.flatnonzero(self.weights)
-        return Blend(self.weights[used], [self.members[place].predict(window, request) for place in used])
+        return Blend(self.weights[used], [self.members[place].predict(window, request) for place in used], self.width)
 
     def portfolio_paths(self, window: Window, request: Request) -> Floats:
         """Each member that can simulate gives a share of the paths in proportion to its weight."""
@@ -54,7 +57,7 @@ class EnsembleProcess(Process):
             for i, (member, count) in enumerate(zip(self.members, np.diff(ends, prepend=0)))
             if count
         ]
-        return np.concatenate(parts)
+        return self.width * np.concatenate(parts)
 
     def paths(self, window: Window, horizon: int, count: int, rng: np.random.Generator) -> Floats:
         if not self.path_weights.any():
@@ -76,7 +79,7 @@ class EnsembleProcess(Process):
             return None
         rows = min(path.shape[1] for _, path in paths)
         means, sds = np.average([path[:, -rows:] for _, path in paths], axis=0, weights=[weight for weight, _ in paths])
-        return means, sds
+        return self.width * means, self.width * sds
 
 
 @dataclass(frozen=True)
@@ -84,11 +87,12 @@ class Ensemble(Model):
     """Averages its members' VaR and ES.
 
     By default they are har-skewt, which has half the weight, or two thirds where there are ranges, and gjr-skewt and
-    ngarch-skewt, which share the rest.
+    ngarch-skewt, which share the rest. At the mode, the average is multiplied by 1 + 0.38 / sqrt(n) for a window of n
+    periods, which is about what mixing over posterior draws would add.
 
-    ``members`` of your own earn their weights inside the window. Each is fitted without the last 250 periods and scored
-    on them by the FZ0 joint loss at 2.5%. Its weight is half an equal share, and half a share in proportion
-    to exp(-0.03 x its summed loss).
+    ``members`` of your own earn their weights inside the window, and are not widened. Each is fitted without the last
+    250 periods and scored on them by the FZ0 joint loss at 2.5%. Its weight is half an equal share, and half a share
+    in proportion to exp(-0.03 x its summed loss).
     """
 
     members: Any = None
@@ -139,19 +143,21 @@ class Ensemble(Model):
     def estimate(self, window: Window, solver: Solver) -> Solution:
         members = self._members
         if self.members:
-            weights = _earned_weights(members, window, solver)
+            weights, width = _earned_weights(members, window, solver), 1.0
         else:
             weights = np.array(WEIGHTS_WITH_RANGES if DEFAULT_MEMBERS[0].sees_ranges(window) else WEIGHTS_FROM_CLOSES)
+            width = 1 + ALLOWANCE / len(window) ** 0.5 if solver.method == "map" else 1.0
         fits = [grouped(member.estimate(window, solver), f"{member.spec}|") for member in members]
         stages, assemble = joined(fits)
         simulates = [member.simulates for member in members]
 
         def own() -> dict[str, float]:
-            return {f"weight[{member.spec}]": weight for member, weight in zip(members, weights.tolist())}
+            named = {f"weight[{member.spec}]": weight for member, weight in zip(members, weights.tolist())}
+            return named if self.members else named | {"width": width}
 
         return Solution(
             stages,
-            lambda points: EnsembleProcess(weights, assemble(points), simulates),
+            lambda points: EnsembleProcess(weights, assemble(points), simulates, width),
             merged([*(fit.constants for fit in fits), own]),
             lambda: {"ensemble": np.nan},  # an average of forecasts has no likelihood
             most_draws=min(1000, *(fit.most_draws for fit in fits)),

@@ -69,12 +69,22 @@ def test_the_default_simulates_and_quantile_members_stand_aside():
 
 
 @pytest.mark.parametrize(("with_ranges", "share"), [(False, 1 / 2), (True, 2 / 3)])
-def test_the_default_is_a_fixed_average_of_three_models(quotes, with_ranges, share):
+def test_the_default_is_a_widened_average_of_three_models(quotes, with_ranges, share):
     returns, ranges = quotes["Close"].pct_change()[-250:], quotes if with_ranges else None
     names = "ensemble", "har-skewt", "gjr-skewt", "ngarch-skewt"
     forecast, har, gjr, ngarch = (br.model(name).fit(returns, ranges=ranges).forecast() for name in names)
     table = forecast.to_frame()
-    expected = share * har.to_frame() + (1 - share) * (gjr.to_frame() + ngarch.to_frame()) / 2
-    np.testing.assert_allclose(table[["var", "es"]], expected[["var", "es"]])
+    average = share * har.to_frame() + (1 - share) * (gjr.to_frame() + ngarch.to_frame()) / 2
+    np.testing.assert_allclose(table[["var", "es"]], (1 + 0.38 / 250**0.5) * average[["var", "es"]])
     np.testing.assert_allclose(forecast.cdf(-table["var"]), table["alpha"], rtol=0.01)
     assert forecast.paths().std() == pytest.approx(forecast.sigma, rel=0.02)
+
+
+def test_the_default_at_its_mode_is_as_wide_as_its_posterior_predictive():
+    def ratio(returns):
+        fits = (br.model("ensemble").fit(returns, method=method, samples=400) for method in ("map", "laplace"))
+        at_mode, drawn = (np.ptp(fit.forecast().quantile([0.01, 0.99])) for fit in fits)
+        return at_mode / drawn
+
+    windows = [column[start : start + 250] for _, column in br.sample_returns().items() for start in (0, 600, 1800)]
+    assert np.median([*map(ratio, windows)]) == pytest.approx(1, abs=0.012)  # half the widening
