@@ -62,7 +62,8 @@ def test_it_rolls_as_the_built_in_does_and_is_compiled_once(mine, capsys):
 def test_its_posterior_is_the_built_ins_and_survives_saving(mine, method, tmp_path):
     ours = mine.fit(RETURNS, method=method, samples=2000)
     table, theirs = ours.forecast().to_frame(), br.model("garch-t").fit(RETURNS, method="laplace", prior="weak")
-    np.testing.assert_allclose(table, theirs.forecast().to_frame(), rtol=0.03)
+    with pytest.warns(br.RiskWarning, match="weak prior"):
+        np.testing.assert_allclose(table, theirs.forecast().to_frame(), rtol=0.03)
     if method == "laplace":
         pd.testing.assert_frame_equal(br.load_fit(ours.save(tmp_path)).forecast().to_frame(), table)
         assert "copy_of_garch_t" in ours.report()

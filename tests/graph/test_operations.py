@@ -40,7 +40,7 @@ CASES = [
         (recursion(VARIANCES["gjr"]).filter_rows, [rows, np.outer(filter_case("gjr")[1][1], [1, 0.9, 1.1]), z])
         for rows in (z, z[:1])
     ),
-    (averages.variances, [0.1 * e[:8], np.vstack([z, -z[::-1], z[:2] ** 2])]),
+    (averages.variances, [0.1 * e[:10], np.vstack([e, z, -z[::-1], z**2])]),
     (innovations.log_densities, [e, h, array([0.2, -0.3])]),
     *((dcc.drivers, [z, ab, array([corrected, N])]) for corrected in (0.0, 1.0)),
     *((dcc.targets, [z, array([corrected, width])]) for corrected in (0.0, 1.0) for width in (2, N)),

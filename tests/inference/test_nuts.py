@@ -29,7 +29,7 @@ def test_laplace_agrees(fit):
 
 @pytest.mark.filterwarnings("ignore")
 def test_pymcs_own_sampler_agrees(fit):
-    with MODEL.to_pymc(RETURNS):
+    with MODEL.to_pymc(RETURNS, prior=fit.prior):
         trace = import_pymc().sample(
             1500,
             tune=500,
