@@ -13,30 +13,56 @@ from bayesrisk.portfolio.history import Window
 TOO_NARROW = "in simulation, 90% intervals like these were too narrow"
 UNMEASURED = "these 90% intervals may be too narrow, and their coverage has not been measured"
 WITHOUT_PARAMETERS = f"{UNMEASURED}: they leave out the doubt about the parameters. Use method laplace"
-ENOUGH_IN_TAIL = 10
+_OVER_PATHS = (
+    f"{TOO_NARROW} for ES, on paths that take every asset's shocks from past dates. Compare with the default model's"
+)
+ENOUGH_IN_TAIL, ENOUGH_FOR_SHAPE = 10, 500
+_SHAPE_FROM_PRIOR = (
+    f"{TOO_NARROW} where tails are heavy, as for single stocks: under {ENOUGH_FOR_SHAPE} periods say little of a "
+    "tail's shape. Use a longer window, or the default model"
+)
 
 
-def doubts_of_draws(solution: Solution) -> list[str]:
+def doubts_of_draws(solution: Solution, window: Window, levels: Floats, horizon: int) -> list[str]:
     """What is known against the intervals from these posterior draws."""
     sampled = [stage for stage in solution.stages if stage.estimate.posterior is not None]
     if not sampled:
         return []
     found = [
-        *(stage.interval_doubt for stage in solution.stages),
+        *map(_of_stage, solution.stages),
         *map(_of_prior, sampled),
         *map(_of_raw_draws, sampled),
     ]
+    if _resamples_assets(solution, window):
+        found.append(doubt_of_tail(window, levels) if horizon == 1 else _OVER_PATHS)
     return [doubt for doubt in dict.fromkeys(found) if doubt]
 
 
 def doubt_of_tail(window: Window, levels: Floats | tuple[float, ...]) -> str:
-    """For a model that learns a tail from the returns in it alone; empty if the window has enough of them."""
+    """For a model that takes its tail from the past dates in it; empty if the window has enough of them."""
     if not (thin := [level for level in levels if level * len(window) < ENOUGH_IN_TAIL]):
         return ""
     return (
         f"{TOO_NARROW}, with under {ENOUGH_IN_TAIL} of the periods in the {percent(thin[-1])} tail. Use a window of "
         f"{ENOUGH_IN_TAIL / thin[0]:,.0f} periods or more, or the default model"
     )
+
+
+def doubt_of_shape(periods: int) -> str:
+    """For a law whose heaviness is a parameter; empty if there are enough periods to estimate it."""
+    return _SHAPE_FROM_PRIOR if periods < ENOUGH_FOR_SHAPE else ""
+
+
+def _of_stage(stage: Stage) -> str:
+    # An ensemble's intervals also hold its members' disagreement, which makes up for a short window.
+    return "" if stage.group and stage.interval_doubt == _SHAPE_FROM_PRIOR else stage.interval_doubt
+
+
+def _resamples_assets(solution: Solution, window: Window) -> bool:
+    """Whether the scenarios of each asset come from past dates, in whole or beside factors."""
+    if not (process := solution.at_mode).by_asset:
+        return False
+    return window.history.factors is not None or not process.simulated
 
 
 def _of_prior(stage: Stage) -> str:

@@ -131,7 +131,7 @@ class Forecast:
                 f"{label}: the VaR is {self._risk[0].max():,.3g} times the portfolio's value. Amounts need returns as "
                 "decimals and weights as fractions."
             )
-        self.warn_of_intervals(doubts_of_draws(solution))
+        self.warn_of_intervals(doubts_of_draws(solution, window, self._levels, self.horizon))
         if request.horizon > 1 and solution.without_paths:
             notify(f"{label}: {solution.without_paths} cannot simulate, so the other members give the paths.")
         if self._predictive.mixes_by_median and len(solution.processes) > 1:

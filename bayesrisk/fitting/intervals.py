@@ -86,7 +86,7 @@ def risk_without_draws(fit: Any, solution: Solution, window: Window, request: Re
         drawn = fit.model.estimate(replace(fit.window, levels=tuple(levels.tolist())), solver)
         doubt = f" Its draws are unreliable for {drawn.complaints[0]}." if drawn.complaints else ""
         risks = risk_by_draw(drawn, window, request, levels)
-        return Spread(risks, FROM_POSTERIOR + doubt, coverage.doubts_of_draws(drawn))
+        return Spread(risks, FROM_POSTERIOR + doubt, coverage.doubts_of_draws(drawn, window, levels, request.horizon))
     found = predict(solution.at_mode, window, replace(request, draws=min(request.draws, 100)))
     if not found.rests_on_past_dates:
         return Spread(None, _NO_INTERVALS, [])

@@ -139,7 +139,8 @@ class Caviar(_QuantileModel):
             return QuantileProcess(level, c, quantile.shortfall_factor(c), units)
 
         estimate = solver.solve(f"{self.spec}@{level}|{column}", pose, quasi=True)
-        stage = Stage(estimate, column, interval_doubt="" if column else doubt_of_tail(window, window.levels))
+        doubt = doubt_of_tail(window, window.levels) if units.indirect else quantile.NARROW_INTERVALS
+        stage = Stage(estimate, column, interval_doubt="" if column else doubt)  # a margin leaves it to its model
         return Solution([stage], assemble, lambda: {f"{prefix}mu": units.mean})
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 from bayesrisk.data.frames import is_constant
-from bayesrisk.fitting.coverage import TOO_NARROW
+from bayesrisk.fitting.coverage import TOO_NARROW, doubt_of_shape
 from bayesrisk.fitting.solution import Assembler, Solution, Stage
 from bayesrisk.graph.draws import mean_squares, run_draws
 from bayesrisk.graph.operation import Tensor
@@ -93,7 +93,9 @@ class Composition:
         innovations, (key, tail_key) = self.innovations, keys
         quasi = quasi or innovations.from_residuals
         estimate = solver.solve(key, lambda: self.pose(series, column, window, space), quasi)
-        doubt = "" if space is None else _SHARED_PRIOR
+        doubt = doubt_of_shape(len(series)) if innovations.has_nu and innovations.nu is None else ""
+        if space is not None:
+            doubt = _SHARED_PRIOR
         problem, stages = estimate.problem, [Stage(estimate, column, interval_doubt=doubt)]
         data, settings = problem.data, (SETTINGS if self._regressors else _SCALAR_SETTINGS).unpack(problem.settings)
 

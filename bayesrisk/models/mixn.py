@@ -11,6 +11,7 @@ import numpy as np
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 from bayesrisk.core.limits import whole_number
+from bayesrisk.fitting.coverage import doubt_of_shape
 from bayesrisk.fitting.model import Model
 from bayesrisk.fitting.observation import OBSERVED, Observation
 from bayesrisk.fitting.process import Process, Request
@@ -104,7 +105,8 @@ class MixN(Model):
             c = POINT.unpack(*points)
             return MixProcess(c.mu * scale, density.components(c).rescaled(scale))
 
-        return Solution([Stage(solver.solve(f"{self.spec}|", pose), "")], assemble)
+        estimate = solver.solve(f"{self.spec}|", pose)
+        return Solution([Stage(estimate, "", interval_doubt=doubt_of_shape(len(window)))], assemble)
 
     def _report(self, point: Tensor, data: Tensor, settings: Tensor) -> dict[str, Tensor]:
         c, scale = POINT.unpack(point), SETTINGS.unpack(settings).scale

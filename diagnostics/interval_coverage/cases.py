@@ -1,4 +1,8 @@
-"""What is fitted, and to which truths. An interval takes its model as right, so each truth is one that it can match."""
+"""What is fitted, and to which truths.
+
+An interval takes its model as right, so most truths are ones that the model can match. The exceptions are ensembles,
+whose truth is one member, and the sav forms, which have no law to simulate and are given a GARCH.
+"""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -93,8 +97,9 @@ _ONE_DAY = {
     **{name: _case(name, 50, assets=3) for name in ("ccc-t", "dcc-normal", "dcc-t", "cdcc-t")},
     "composite": _case("dcc-t:composite=true", 50, "dcc-t", assets=3),
     "dcc-fhs": _case("dcc-fhs", 50, "dcc-t", assets=3),
-    **{name: _case(name, 25, assets=3) for name in ("copula-normal", "copula-t", "copula-skewt", "comfort")},
-    "copula-fhs": _case("copula-t:margins=ngarch-fhs", 25, "copula-t", assets=3),
+    **{name: _case(name, 20, assets=3) for name in ("copula-normal", "copula-t", "copula-skewt")},
+    "comfort": _case("comfort", 25, assets=3),
+    "copula-fhs": _case("copula-t:margins=ngarch-fhs", 20, "copula-t", assets=3),
     "asset-fhs": _case("asset-fhs", 50, "ccc-t", assets=3),
     "dfm": _factored("dfm", hidden=True),
     "factors-t": _factored("dcc-t:on=factors", hidden=False),

@@ -81,9 +81,13 @@ def test_intervals_leave_the_forecast_itself_alone():
     [
         ("garch-t", 1000, {"prior": "weak"}, "too narrow: the weak prior"),
         ("garch-t", 1000, {"prior": "flat"}, "not been measured under a flat prior"),
+        ("ngarch-skewt", 250, {}, "under 500 periods"),
+        ("mixn", 250, {}, "under 500 periods"),
         ("garch-fhs", 1000, {"calibrate": False}, "without the sandwich"),
         ("garch-t:hierarchical=true", 250, {}, "too narrow: a prior learned from the assets"),
         ("caviar-ig", 250, {"level": 0.025}, "in the 2.5% tail. Use a window of 400"),
+        ("caviar-sav", 1000, {"level": 0.025}, "too narrow: the model learns"),
+        ("dcc-fhs", 500, {}, "in the 1% tail. Use a window of 1,000"),
         ("care-ig", 1000, {"level": 0.025}, "too narrow: the model learns"),
         ("bekk-al", 500, {"level": 0.025}, "too narrow: the model learns"),
         ("ensemble:members=garch-t+care-ig", 500, {"level": 0.025}, "too narrow: the model learns"),
@@ -96,6 +100,15 @@ def test_intervals_that_fall_short_warn(name, rows, options, words):
     assert sum(words in message for message in forecast.warnings) == 1
 
 
+def test_intervals_from_past_dates_of_several_assets_warn_on_factors_and_over_paths():
+    with pytest.warns(br.RiskWarning, match="in the 1% tail"):
+        br.model("dcc-normal:on=factors").fit(NOISE[["A"]], factors=NOISE[["C", "D"]], **DRAWN).forecast(draws=500)
+    fit = br.model("asset-fhs").fit(RETURNS, **DRAWN)
+    assert not fit.forecast().warnings
+    with pytest.warns(br.RiskWarning, match="on paths"):
+        fit.forecast(horizon=2, draws=500)
+
+
 def test_intervals_after_a_break_warn():
     returns = NOISE[["A", "B"]].assign(B=lambda noise: noise["B"] + 3 * noise["A"] * (np.arange(ROWS) > 250))
     with pytest.warns(br.RiskWarning, match="the last break as known"):
@@ -104,7 +117,8 @@ def test_intervals_after_a_break_warn():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("name", "rows", "level"), [("ensemble", 250, 0.01), ("garch-fhs", 250, 0.01), ("caviar-ig", 1000, 0.025)]
+    ("name", "rows", "level"),
+    [("ensemble", 250, 0.01), ("garch-t", 500, 0.01), ("garch-fhs", 250, 0.01), ("caviar-ig", 1000, 0.025)],
 )
 def test_intervals_that_hold_are_quiet(name, rows, level):
     forecast = br.model(name).fit(RETURNS[-rows:], level=level, method="laplace", samples=400).forecast()
