@@ -41,7 +41,7 @@ class EnsembleProcess(Process):
         self.weights, self.members, self.path_weights, self.width = weights, members, weights * simulates, width
 
     def predict(self, window: Window, request: Request) -> Predictive:
-        used = np.flatnonzero(self.weights)
+        used = np.flatnonzero(self.weights).tolist()
         return Blend(self.weights[used], [self.members[place].predict(window, request) for place in used], self.width)
 
     def portfolio_paths(self, window: Window, request: Request) -> Floats:
