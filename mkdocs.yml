@@ -73,6 +73,7 @@ nav:
   - Models and inference:
       - models.md
       - bayesian.md
+      - intervals.md
       - own-models.md
       - pymc.md
   - Evidence:

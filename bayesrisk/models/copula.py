@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError, require_choice
+from bayesrisk.fitting.coverage import TOO_NARROW
 from bayesrisk.fitting.observation import Observation
 from bayesrisk.fitting.process import AssetProcess, Request
 from bayesrisk.fitting.solution import Solution, Stage
@@ -41,6 +42,7 @@ from bayesrisk.predictive.past import PastForecasts
 
 FAMILIES = ("normal", "t", "skewt")
 _LEAST_PROBABILITY = 1e-10  # where the copulas' tables end
+_NARROW_INTERVALS = f"{TOO_NARROW} for the ES of a copula. Compare with dcc-t or the default model"
 
 
 def residual_odds(margins: Sequence[SeriesProcess], z: Floats, probabilities: str) -> Floats:
@@ -185,7 +187,7 @@ class Copula(Multivariate):
         def constants() -> dict[str, float]:
             return margins.constants() | correlation_parameters(columns, dependence(estimate.point)[0].target)
 
-        stages = [*margins.stages, Stage(estimate, "dependence")]
+        stages = [*margins.stages, Stage(estimate, "dependence", interval_doubt=_NARROW_INTERVALS)]
         return Solution(stages, assemble, constants, margins.other_parts, most_draws=multivariate.POSTERIOR_DRAWS // 2)
 
     def _pose(self, odds: Floats, columns: tuple[str, ...]) -> Problem:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesrisk.core.arrays import Floats, Ints
 from bayesrisk.core.errors import require_choice
-from bayesrisk.fitting.coverage import UNMEASURED
+from bayesrisk.fitting.coverage import TOO_NARROW, UNMEASURED
 from bayesrisk.fitting.observation import Observation
 from bayesrisk.fitting.process import AssetProcess, CovariancePath, Request, elliptical_parts
 from bayesrisk.fitting.solution import Solution, Stage
@@ -40,6 +40,7 @@ from bayesrisk.predictive.scenarios import Scenarios
 
 DYNAMICS = ("ccc", "dcc", "cdcc")
 INNOVATIONS = ("normal", "t", "fhs")
+_COMPOSITE = f"{TOO_NARROW} for ES under a composite likelihood. Leave composite off if the assets are few enough"
 _KNOWN_BREAK = f"{UNMEASURED}: they take the date of the last break as known. Compare with breaks=none"
 
 
@@ -235,7 +236,8 @@ class Dcc(Multivariate):
             target = Correlation.targeted(dcc.weights(density.POINT.unpack(estimate.point)), corrected, z).target
             return margins.constants() | correlation_parameters(window.history.columns, target)
 
-        stages = [*margins.stages, Stage(estimate, "dependence", interval_doubt=_KNOWN_BREAK if start else "")]
+        doubt = _COMPOSITE if self.composite else ""
+        stages = [*margins.stages, Stage(estimate, "dependence", interval_doubt=_KNOWN_BREAK if start else doubt)]
         return Solution(stages, assemble, constants, margins.other_parts, most_draws=multivariate.POSTERIOR_DRAWS)
 
     def _segment_start(self, z: Floats, solver: Solver) -> int:

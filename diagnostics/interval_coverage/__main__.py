@@ -56,7 +56,7 @@ def main() -> None:
     options = arguments()
     logging.getLogger("bayesrisk").setLevel(logging.WARNING)
     if options.read:
-        records = pd.read_csv(options.read)
+        records = pd.read_csv(options.read, dtype={"warning": str})
         show(records[records["case"].isin(options.models or CASES)], options.by)
         return
     for name in options.models or CASES:

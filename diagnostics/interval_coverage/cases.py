@@ -111,7 +111,7 @@ _TEN_DAYS = {
     "ensemble": 20,
     "dcc-t": 10,
     "dcc-fhs": 10,
-    "asset-fhs": 15,
+    "asset-fhs": 30,
     "dfm": 10,
 }
 CASES = _ONE_DAY | {

@@ -31,6 +31,12 @@ def test_intervals_are_null_for_a_model_without_them(cli, sample):
     assert f"{posterior['var_low']:.2%} to {posterior['var_high']:.2%}" in cli(*arguments).out
 
 
+def test_a_warning_of_narrow_intervals_reaches_the_terminal_and_the_page(cli, sample, tmp_path):
+    result = cli("forecast", sample, "-m", "hs", "--level", "0.25%", "--out", tmp_path / "morning")
+    assert "warning: hs: in simulation, 90% intervals like these were too narrow" in result.err
+    assert "like these were too narrow" in (tmp_path / "morning" / "report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(("ibm", "value", "basis"), [(-2e5, 4e5, "net"), (-6e5, 12e5, "gross"), (-9e5, 15e5, "gross")])
 def test_positions_give_the_risk_of_the_money(cli, sample, ibm, value, basis):
     outcome = cli("forecast", sample, "-m", "hs", "--positions", f"AAPL=600000,IBM={ibm}", "--contributions", "--json")

@@ -87,6 +87,8 @@ def test_intervals_leave_the_forecast_itself_alone():
         ("garch-t:hierarchical=true", 250, {}, "too narrow: a prior learned from the assets"),
         ("caviar-ig", 250, {"level": 0.025}, "in the 2.5% tail. Use a window of 400"),
         ("caviar-sav", 1000, {"level": 0.025}, "too narrow: the model learns"),
+        ("dcc-t:composite=true", 500, {}, "under a composite likelihood"),
+        ("copula-normal", 500, {}, "the ES of a copula"),
         ("dcc-fhs", 500, {}, "in the 1% tail. Use a window of 1,000"),
         ("care-ig", 1000, {"level": 0.025}, "too narrow: the model learns"),
         ("bekk-al", 500, {"level": 0.025}, "too narrow: the model learns"),
@@ -96,7 +98,7 @@ def test_intervals_leave_the_forecast_itself_alone():
 def test_intervals_that_fall_short_warn(name, rows, options, words):
     fit = br.model(name).fit(RETURNS[-rows:], **DRAWN, **options)
     with pytest.warns(br.RiskWarning, match=words):
-        forecast = fit.forecast()
+        forecast = fit.forecast(draws=1000)
     assert sum(words in message for message in forecast.warnings) == 1
 
 
