@@ -1,6 +1,7 @@
 """Laplace's approximation corrected by Pareto-smoothed importance sampling, and the reuse of old draws."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 from bayesrisk.inference import curvature
-from bayesrisk.inference.mode import Mode, coordinates
+from bayesrisk.inference.mode import Mode, coordinates, find_mode
 from bayesrisk.inference.posterior import MAX_PARETO_K, Posterior
 from bayesrisk.inference.problem import Problem
 from bayesrisk.inference.smoothing import pareto_smoothed
@@ -18,6 +19,7 @@ from bayesrisk.kernels.draws import constrained
 
 _GOOD_PARETO_K = 0.5
 _ROUNDS = 5
+_PEAK_DEGREES = 5.0
 _MIN_REUSED_SHARE = 0.25
 _FEWEST_PROPOSALS = 400  # Pareto k cannot be told from fewer
 
@@ -56,8 +58,50 @@ def normal_approximation(problem: Problem, mode: Mode) -> tuple[Floats, Floats]:
 def laplace(problem: Problem, mode: Mode, count: int, rng: np.random.Generator) -> Posterior:
     """Draws about the mode, resampled by their importance weights."""
     centre, root = normal_approximation(problem, mode)
-    found = weighted_draws(partial(log_posteriors, problem), centre, root, max(count, _FEWEST_PROPOSALS), rng)
+    proposals = max(count, _FEWEST_PROPOSALS)
+    found = weighted_draws(partial(log_posteriors, problem), centre, root, proposals, rng)
+    if problem.space.joint is not None and found.pareto_k > MAX_PARETO_K:
+        found = min([found, *_about_every_peak(problem, proposals, rng)], key=lambda attempt: attempt.pareto_k)
     return found.resampled(count, rng)
+
+
+def _about_every_peak(problem: Problem, count: int, rng: np.random.Generator) -> list[Weighted]:
+    """Under a mixture prior the posterior can have a peak for each component. These draws have a t about each.
+
+    The first attempt shares the draws equally among the peaks, and the second mostly by the weight that each had.
+    """
+    assert problem.space.joint is not None
+    size, centres, roots = len(problem.space.free), [], []
+    for component in problem.space.joint.components():
+        part = replace(problem, space=problem.space.under(component))
+        own = weighted_draws(partial(log_posteriors, part), *normal_approximation(part, find_mode(part)), count, rng)
+        centres.append(own.weights @ own.draws)
+        roots.append(np.linalg.cholesky(np.cov(own.draws.T, aweights=own.weights, ddof=0) + 1e-12 * np.eye(size)))
+    shares, attempts = np.full(len(centres), 1 / len(centres)), []
+    for _ in range(2):
+        peaks = rng.choice(len(centres), count, p=shares)
+        unit = _student_draws(count, size, _PEAK_DEGREES, rng)
+        proposals = np.array(centres)[peaks] + np.einsum("dij,dj->di", np.array(roots)[peaks], unit)
+        heights = [
+            np.log(share / np.diag(root).prod())
+            + _log_student(np.linalg.solve(root, (proposals - centre).T).T, _PEAK_DEGREES)
+            for share, centre, root in zip(shares, centres, roots)
+        ]
+        if found := _smoothed(proposals, log_posteriors(problem, proposals) - np.logaddexp.reduce(heights)):
+            attempts.append(found)
+            shares = 0.8 * np.bincount(peaks, found.weights, len(shares)) + 0.2 / len(shares)
+    return attempts
+
+
+def _student_draws(count: int, size: int, degrees: float, rng: np.random.Generator) -> Floats:
+    """From the standard multivariate t, in opposite pairs."""
+    half = rng.standard_normal(((count + 1) // 2, size))
+    half *= np.sqrt(degrees / rng.chisquare(degrees, (len(half), 1)))
+    return np.vstack([half, -half])[:count]
+
+
+def _log_student(unit: Floats, degrees: float) -> Floats:
+    return -0.5 * (degrees + unit.shape[1]) * np.log1p((unit**2).sum(axis=1) / degrees)
 
 
 def weighted_draws(
@@ -67,12 +111,9 @@ def weighted_draws(
     size = len(centre)
     degrees, attempts = 4.0 + size, []
     for _ in range(_ROUNDS):
-        half = rng.standard_normal(((count + 1) // 2, size))
-        half *= np.sqrt(degrees / rng.chisquare(degrees, (len(half), 1)))
-        unit = np.vstack([half, -half])[:count]
+        unit = _student_draws(count, size, degrees, rng)
         proposals = centre + unit @ root.T
-        log_proposal = -0.5 * (degrees + size) * np.log1p((unit**2).sum(axis=1) / degrees)
-        if (found := _smoothed(proposals, log_density(proposals) - log_proposal)) is None:
+        if (found := _smoothed(proposals, log_density(proposals) - _log_student(unit, degrees))) is None:
             root = root / 3
             continue
         attempts.append(found)

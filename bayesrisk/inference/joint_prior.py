@@ -68,6 +68,9 @@ class JointPrior:
             covariances[component] += slopes @ (self.covariances[component][np.ix_(own, own)] - weak_shared) @ slopes.T
         return JointPrior(weak.names, np.append((1 - WEAK_SHARE) * self.weights, WEAK_SHARE), centres, covariances)
 
+    def components(self) -> list["JointPrior"]:
+        return [JointPrior.normal(self.names, *law) for law in zip(self.centres, self.covariances)]
+
     def columns(self) -> Floats:
         """Its columns in the table of ``kernels.objective``: each component's log height, centre and precision."""
         heights = np.log(self.weights) - 0.5 * np.linalg.slogdet(self.covariances)[1]

@@ -67,10 +67,12 @@ class Space:
     @cached_property
     def learned(self) -> "Space":
         """The same coordinates under their learned prior, if they have one."""
-        if self._learned is None:
-            return self
+        return self if self._learned is None else self.under(self._learned.spread_over(self.free))
+
+    def under(self, joint: JointPrior) -> "Space":
+        """The same coordinates under a prior on all the free ones."""
         space = Space(self.coordinates)
-        space.joint = self._learned.spread_over(self.free)
+        space.joint = joint
         return space
 
     @cached_property

@@ -25,14 +25,16 @@ _MOST_ASSETS_CORRELATED = 60
 def look_ahead(job: Job, intervals: bool, faults: list[str] | None, troubles: list[str]) -> Outlook:
     """``faults`` are the reader's, if the data came with them."""
     method = "laplace" if intervals and job.method == "map" else job.method
-    solver, rows, paths, stale = Solver(method, job.prior, job.request.seed, SAMPLES), [], [], []
+    solver, rows, paths, stale, said = Solver(method, job.prior, job.request.seed, SAMPLES), [], [], [], []
     for model in job.models:
         try:
             window = job.window_before(len(job.history))
             solution, stale = model.estimate(window, solver), stale_warnings(window)
             if solution.failures:
                 raise ArithmeticError(f"no convergence for {listing(solution.failures)}")
-            table = Forecast(model.label, solution, window, job.request, job.levels, None).to_frame()
+            forecast = Forecast(model.label, solution, window, job.request, job.levels, None)
+            table = forecast.to_frame()
+            said += forecast.warnings
             doubts = solution.complaints[:1] + [f"stale prices in {listing(job.history.stale(window))}"] * bool(stale)
             rows.append(table.assign(model=model.label, status="warning: " + "; ".join(doubts) if doubts else "ok"))
             paths += _correlation_paths(model.label, solution, window)
@@ -49,7 +51,7 @@ def look_ahead(job: Job, intervals: bool, faults: list[str] | None, troubles: li
         stale += closing_warnings(job.window_before(len(job.history)))
     if faults is None:
         faults = [str(fault) for fault in find_faults(job.history.frame)]
-    return Outlook(today, correlations, [*troubles, *stale, *faults])
+    return Outlook(today, correlations, [*troubles, *said, *stale, *faults])
 
 
 def _correlation_paths(label: str, solution: Solution, window: Window) -> list[pd.DataFrame]:

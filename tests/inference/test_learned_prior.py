@@ -3,6 +3,7 @@ import pytest
 from scipy import special, stats
 
 import bayesrisk as br
+from bayesrisk.inference import importance
 from bayesrisk.kernels import objective
 
 MODELS = "garch-normal", "gjr-t:targeting=true", "ngarch-skewt:ar=2", "har-skewt", "har-t:ranges=false"
@@ -91,3 +92,15 @@ def test_the_long_run_variance_is_as_uncertain_as_under_the_weak_prior(name):
         omega, persistence = (points[:, space.position[entry]] for entry in ("omega", "persistence"))
         spreads.append(np.log(omega / (1 - persistence)).std())
     assert spreads[1] == pytest.approx(spreads[0], rel=0.05)
+
+
+def test_laplace_follows_a_posterior_with_a_peak_for_each_component(monkeypatch):
+    # With no clustering of volatility, the weak component and the learned ones explain the data about equally.
+    model, returns = br.model("garch-normal"), np.random.default_rng(11).standard_t(8, 2000)
+    laplace, nuts = (model.fit(returns, method=method) for method in ("laplace", "nuts"))
+    assert laplace.converged
+    gaps = (laplace.params - nuts.params) / nuts.table()["std_error"]
+    assert gaps.abs().max() < 0.2
+    monkeypatch.setattr(importance, "_about_every_peak", lambda *_: [])
+    with pytest.warns(br.RiskWarning, match="Pareto k"):  # so one peak is not enough here
+        model.fit(returns, method="laplace")

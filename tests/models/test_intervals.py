@@ -149,3 +149,9 @@ def test_the_study_counts_failed_and_warned_fits():
     ).assign(case="hs", group="stocks", rows=250, measure="var", truth=2.0)
     found = summary(records, ["case", "rows"]).iloc[0]
     assert found[["N", "VaR", "above", "warned", "quiet", "failed"]].tolist() == [4, 25, 25, 50, 50, 25]
+
+
+def test_a_run_keeps_the_warnings_about_todays_intervals():
+    run = br.backtest(br.sample_returns()[-305:], "gjr-t", 300, method="laplace", tests="uc", progress=False)
+    with pytest.warns(br.RiskWarning, match="too narrow"):
+        assert any("too narrow" in message for message in run.warnings)
