@@ -3,6 +3,8 @@
 Each rule stands for a shortfall in ``diagnostics/interval_coverage``, or for a case that the study leaves out.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayesrisk.core.arrays import Floats
@@ -16,6 +18,7 @@ WITHOUT_PARAMETERS = f"{UNMEASURED}: they leave out the doubt about the paramete
 _OVER_PATHS = (
     f"{TOO_NARROW} for ES, on paths that take every asset's shocks from past dates. Compare with the default model's"
 )
+_THROUGH_FACTORS = f"{TOO_NARROW} for the ES of single stocks under a factor model. Compare with the default model's"
 ENOUGH_IN_TAIL, ENOUGH_FOR_SHAPE = 10, 500
 _SHAPE_FROM_PRIOR = (
     f"{TOO_NARROW} where tails are heavy, as for single stocks: under {ENOUGH_FOR_SHAPE} periods say little of a "
@@ -51,6 +54,12 @@ def doubt_of_tail(window: Window, levels: Floats | tuple[float, ...]) -> str:
 def doubt_of_shape(periods: int) -> str:
     """For a law whose heaviness is a parameter; empty if there are enough periods to estimate it."""
     return _SHAPE_FROM_PRIOR if periods < ENOUGH_FOR_SHAPE else ""
+
+
+def through_factors(inner: Solution) -> Solution:
+    """The fit to some factors, as the stages of a model of the assets that load on them."""
+    stages = [stage._replace(interval_doubt=stage.interval_doubt or _THROUGH_FACTORS) for stage in inner.stages]
+    return replace(inner, stages=stages)
 
 
 def _of_stage(stage: Stage) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 from bayesrisk.core.limits import whole_number
+from bayesrisk.fitting.coverage import through_factors
 from bayesrisk.fitting.process import Request
 from bayesrisk.fitting.solution import Solution, merged
 from bayesrisk.inference.solver import Solver
@@ -177,4 +178,5 @@ class Dfm(PanelModel):
         def assemble(points: Any) -> DfmProcess:
             return DfmProcess(panel, structure, inner.assemble(points))
 
-        return replace(inner, assemble=assemble, constants=merged([inner.constants, lambda: {"k": float(k)}]))
+        constants = merged([inner.constants, lambda: {"k": float(k)}])
+        return replace(through_factors(inner), assemble=assemble, constants=constants)

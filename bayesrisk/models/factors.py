@@ -9,6 +9,7 @@ import numpy as np
 from bayesrisk.core.arrays import Floats, Ints
 from bayesrisk.core.errors import InputError
 from bayesrisk.data.frames import require_independent, require_varying
+from bayesrisk.fitting.coverage import through_factors
 from bayesrisk.fitting.process import CHUNK, AssetProcess, Process, Request
 from bayesrisk.fitting.solution import Solution, merged
 from bayesrisk.inference.solver import Solver
@@ -151,4 +152,4 @@ def fit_on_factors(estimate: Callable[[Window, Solver], Solution], window: Windo
         return FactorProcess(inner.assemble(points), loadings)
 
     constants = merged([inner.constants, loadings.estimates])
-    return replace(inner, assemble=assemble, constants=constants, constant_errors=loadings.errors)
+    return replace(through_factors(inner), assemble=assemble, constants=constants, constant_errors=loadings.errors)

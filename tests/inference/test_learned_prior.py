@@ -97,10 +97,17 @@ def test_the_long_run_variance_is_as_uncertain_as_under_the_weak_prior(name):
 def test_laplace_follows_a_posterior_with_a_peak_for_each_component(monkeypatch):
     # With no clustering of volatility, the weak component and the learned ones explain the data about equally.
     model, returns = br.model("garch-normal"), np.random.default_rng(11).standard_t(8, 2000)
-    laplace, nuts = (model.fit(returns, method=method) for method in ("laplace", "nuts"))
-    assert laplace.converged
-    gaps = (laplace.params - nuts.params) / nuts.table()["std_error"]
-    assert gaps.abs().max() < 0.2
+    fit = model.fit(returns, method="laplace")
+    assert fit.converged
+    # The plainest posterior: draws from the prior, weighted by their likelihood.
+    problem, drawn = fit.solution.stages[0].estimate.problem, fit.solution.stages[0].estimate.posterior.draws[0]
+    plain = problem.space.joint.draws(200_000, np.random.default_rng(0))
+    weights = special.softmax(importance.log_posteriors(problem, plain) - log_density(problem.space.joint, plain))
+    mean = weights @ plain
+    spread = np.sqrt(weights @ (plain - mean) ** 2)
+    assert 1 / (weights @ weights) > 300
+    assert np.abs((drawn.mean(axis=0) - mean) / spread).max() < 0.2
+    np.testing.assert_allclose(drawn.std(axis=0), spread, rtol=0.15)
     monkeypatch.setattr(importance, "_about_every_peak", lambda *_: [])
     with pytest.warns(br.RiskWarning, match="Pareto k"):  # so one peak is not enough here
         model.fit(returns, method="laplace")

@@ -89,6 +89,7 @@ def test_intervals_leave_the_forecast_itself_alone():
         ("caviar-sav", 1000, {"level": 0.025}, "too narrow: the model learns"),
         ("dcc-t:composite=true", 500, {}, "under a composite likelihood"),
         ("copula-normal", 500, {}, "the ES of a copula"),
+        ("dfm", 1000, {}, "under a factor model"),
         ("dcc-fhs", 500, {}, "in the 1% tail. Use a window of 1,000"),
         ("care-ig", 1000, {"level": 0.025}, "too narrow: the model learns"),
         ("bekk-al", 500, {"level": 0.025}, "too narrow: the model learns"),
@@ -103,8 +104,9 @@ def test_intervals_that_fall_short_warn(name, rows, options, words):
 
 
 def test_intervals_from_past_dates_of_several_assets_warn_on_factors_and_over_paths():
-    with pytest.warns(br.RiskWarning, match="in the 1% tail"):
-        br.model("dcc-normal:on=factors").fit(NOISE[["A"]], factors=NOISE[["C", "D"]], **DRAWN).forecast(draws=500)
+    fit = br.model("dcc-normal:on=factors").fit(NOISE[["A"]], factors=NOISE[["C", "D"]], **DRAWN)
+    with pytest.warns(br.RiskWarning, match="in the 1% tail"), pytest.warns(br.RiskWarning, match="a factor model"):
+        fit.forecast(draws=500)
     fit = br.model("asset-fhs").fit(RETURNS, **DRAWN)
     assert not fit.forecast().warnings
     with pytest.warns(br.RiskWarning, match="on paths"):
