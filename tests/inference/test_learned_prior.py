@@ -99,10 +99,11 @@ def test_laplace_follows_a_posterior_with_a_peak_for_each_component(monkeypatch)
     model, returns = br.model("garch-normal"), np.random.default_rng(11).standard_t(8, 2000)
     fit = model.fit(returns, method="laplace")
     assert fit.converged
-    # The plainest posterior: draws from the prior, weighted by their likelihood.
+    # The plainest posterior: a great many draws from one very wide law, each weighted by its density.
     problem, drawn = fit.solution.stages[0].estimate.problem, fit.solution.stages[0].estimate.posterior.draws[0]
-    plain = problem.space.joint.draws(200_000, np.random.default_rng(0))
-    weights = special.softmax(importance.log_posteriors(problem, plain) - log_density(problem.space.joint, plain))
+    wide = stats.multivariate_t(drawn.mean(axis=0), 2 * np.cov(drawn.T), df=3, seed=0)
+    plain = np.ascontiguousarray(wide.rvs(100_000))
+    weights = special.softmax(importance.log_posteriors(problem, plain) - wide.logpdf(plain))
     mean = weights @ plain
     spread = np.sqrt(weights @ (plain - mean) ** 2)
     assert 1 / (weights @ weights) > 300
