@@ -15,14 +15,16 @@ from bayesrisk.portfolio.history import Window
 TOO_NARROW = "in simulation, 90% intervals like these were too narrow"
 UNMEASURED = "these 90% intervals may be too narrow, and their coverage has not been measured"
 WITHOUT_PARAMETERS = f"{UNMEASURED}: they leave out the doubt about the parameters. Use method laplace"
-_OVER_PATHS = (
-    f"{TOO_NARROW} for ES, on paths that take every asset's shocks from past dates. Compare with the default model's"
-)
+_OVER_PATHS = f"{TOO_NARROW} for ES, on paths of several assets. Compare with the default model's"
 _THROUGH_FACTORS = f"{TOO_NARROW} for the ES of single stocks under a factor model. Compare with the default model's"
 ENOUGH_IN_TAIL, ENOUGH_FOR_SHAPE = 10, 500
 _SHAPE_FROM_PRIOR = (
     f"{TOO_NARROW} where tails are heavy, as for single stocks: under {ENOUGH_FOR_SHAPE} periods say little of a "
     "tail's shape. Use a longer window, or the default model"
+)
+_WIDE_TAIL = (
+    f"in simulation, 90% intervals like these were too wide: under {ENOUGH_FOR_SHAPE} periods say little of a Pareto "
+    "tail. Use a longer window"
 )
 
 
@@ -36,8 +38,10 @@ def doubts_of_draws(solution: Solution, window: Window, levels: Floats, horizon:
         *map(_of_prior, sampled),
         *map(_of_raw_draws, sampled),
     ]
-    if _resamples_assets(solution, window):
-        found.append(doubt_of_tail(window, levels) if horizon == 1 else _OVER_PATHS)
+    if horizon > 1 and solution.at_mode.by_asset:
+        found.append(_OVER_PATHS)
+    elif _resamples_assets(solution, window):
+        found.append(doubt_of_tail(window, levels))
     return [doubt for doubt in dict.fromkeys(found) if doubt]
 
 
@@ -54,6 +58,11 @@ def doubt_of_tail(window: Window, levels: Floats | tuple[float, ...]) -> str:
 def doubt_of_shape(periods: int) -> str:
     """For a law whose heaviness is a parameter; empty if there are enough periods to estimate it."""
     return _SHAPE_FROM_PRIOR if periods < ENOUGH_FOR_SHAPE else ""
+
+
+def doubt_of_fitted_tail(periods: int) -> str:
+    """For a Pareto tail that is fitted to the worst residuals; empty if there are enough of them."""
+    return _WIDE_TAIL if periods < ENOUGH_FOR_SHAPE else ""
 
 
 def through_factors(inner: Solution) -> Solution:

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrisk.core.arrays import Floats
 from bayesrisk.core.errors import InputError
 from bayesrisk.data.frames import is_constant
-from bayesrisk.fitting.coverage import TOO_NARROW, doubt_of_shape
+from bayesrisk.fitting.coverage import TOO_NARROW, doubt_of_fitted_tail, doubt_of_shape
 from bayesrisk.fitting.solution import Assembler, Solution, Stage
 from bayesrisk.graph.draws import mean_squares, run_draws
 from bayesrisk.graph.operation import Tensor
@@ -93,9 +93,7 @@ class Composition:
         innovations, (key, tail_key) = self.innovations, keys
         quasi = quasi or innovations.from_residuals
         estimate = solver.solve(key, lambda: self.pose(series, column, window, space), quasi)
-        doubt = doubt_of_shape(len(series)) if innovations.has_nu and innovations.nu is None else ""
-        if space is not None:
-            doubt = _SHARED_PRIOR
+        doubt = self._interval_doubt(len(series)) if space is None else _SHARED_PRIOR
         problem, stages = estimate.problem, [Stage(estimate, column, interval_doubt=doubt)]
         data, settings = problem.data, (SETTINGS if self._regressors else _SCALAR_SETTINGS).unpack(problem.settings)
 
@@ -117,8 +115,14 @@ class Composition:
                 return replace(innovations.pose_tail(standardised_residuals(estimate.point)), prefix=problem.prefix)
 
             name = f"{column} {innovations.tail_stage}".strip()
-            stages.append(Stage(solver.solve(tail_key, pose_tail), name, in_likelihood=False))
+            tail, doubt = solver.solve(tail_key, pose_tail), doubt_of_fitted_tail(len(series))
+            stages.append(Stage(tail, name, in_likelihood=False, interval_doubt=doubt))
         return Solution(stages, lambda points: process_at(*points), most_draws=400)
+
+    def _interval_doubt(self, periods: int) -> str:
+        if where := self.form.variance.narrow_intervals:
+            return f"{TOO_NARROW} {where}"
+        return doubt_of_shape(periods) if self.innovations.has_nu and self.innovations.nu is None else ""
 
     def _mixture(self, problem: Problem, points: Floats, window: Window) -> Mixture | None:
         """The mixture of the forecasts of the processes at ``points``; None if any has an impossible variance."""

@@ -41,6 +41,7 @@ from bayesrisk.predictive.scenarios import Scenarios
 DYNAMICS = ("ccc", "dcc", "cdcc")
 INNOVATIONS = ("normal", "t", "fhs")
 _COMPOSITE = f"{TOO_NARROW} for ES under a composite likelihood. Leave composite off if the assets are few enough"
+_STUDENT = f"{TOO_NARROW}, by a little, on baskets of currencies. For those, compare with the default model's"
 _KNOWN_BREAK = f"{UNMEASURED}: they take the date of the last break as known. Compare with breaks=none"
 
 
@@ -236,9 +237,16 @@ class Dcc(Multivariate):
             target = Correlation.targeted(dcc.weights(density.POINT.unpack(estimate.point)), corrected, z).target
             return margins.constants() | correlation_parameters(window.history.columns, target)
 
-        doubt = _COMPOSITE if self.composite else ""
-        stages = [*margins.stages, Stage(estimate, "dependence", interval_doubt=_KNOWN_BREAK if start else doubt)]
+        stages = [*margins.stages, Stage(estimate, "dependence", interval_doubt=self._interval_doubt(start))]
         return Solution(stages, assemble, constants, margins.other_parts, most_draws=multivariate.POSTERIOR_DRAWS)
+
+    def _interval_doubt(self, start: int) -> str:
+        if start:
+            return _KNOWN_BREAK
+        if self.composite:
+            return _COMPOSITE
+        # Under factors, the factor model's own warning says more.
+        return _STUDENT if self.innovations == "t" and self.dynamics != "ccc" and self.on == "assets" else ""
 
     def _segment_start(self, z: Floats, solver: Solver) -> int:
         if self.breaks == "none":

@@ -77,6 +77,7 @@ class Aparch(Variance):
     arguments = ("omega", "alpha", "beta", "gamma", "delta")
     hidden_states = 1
     always_positive = True
+    narrow_intervals = "under APARCH, most of all for a currency that had been pegged. Compare with the default model's"
 
     def step(self, state: State, e: Tensor, push: Tensor, p: Named) -> State:
         _, power = state

@@ -27,6 +27,7 @@ class Variance(ABC):
     can_target: ClassVar[bool] = False  # the long-run variance is omega / (1 - persistence), in coordinates
     always_positive: ClassVar[bool] = False  # so that its variances need no check
     signed_regressors: ClassVar[bool] = False  # regressors and their coefficients may be negative
+    narrow_intervals: ClassVar[str] = ""  # if its intervals fell short in simulation: where, and what to do
 
     @property
     def spec(self) -> str:

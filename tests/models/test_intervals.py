@@ -83,11 +83,14 @@ def test_intervals_leave_the_forecast_itself_alone():
         ("garch-t", 1000, {"prior": "flat"}, "not been measured under a flat prior"),
         ("ngarch-skewt", 250, {}, "under 500 periods"),
         ("mixn", 250, {}, "under 500 periods"),
+        ("aparch-skewt", 1000, {}, "too narrow under APARCH"),
         ("garch-fhs", 1000, {"calibrate": False}, "without the sandwich"),
         ("garch-t:hierarchical=true", 250, {}, "too narrow: a prior learned from the assets"),
         ("caviar-ig", 250, {"level": 0.025}, "in the 2.5% tail. Use a window of 400"),
         ("caviar-sav", 1000, {"level": 0.025}, "too narrow: the model learns"),
         ("dcc-t:composite=true", 500, {}, "under a composite likelihood"),
+        ("dcc-t", 1000, {}, "on baskets of currencies"),
+        ("garch-evt", 250, {}, "too wide"),
         ("copula-normal", 500, {}, "the ES of a copula"),
         ("dfm", 1000, {}, "under a factor model"),
         ("dcc-fhs", 500, {}, "in the 1% tail. Use a window of 1,000"),
@@ -103,11 +106,15 @@ def test_intervals_that_fall_short_warn(name, rows, options, words):
     assert sum(words in message for message in forecast.warnings) == 1
 
 
-def test_intervals_from_past_dates_of_several_assets_warn_on_factors_and_over_paths():
+def test_intervals_on_factors_warn():
     fit = br.model("dcc-normal:on=factors").fit(NOISE[["A"]], factors=NOISE[["C", "D"]], **DRAWN)
     with pytest.warns(br.RiskWarning, match="in the 1% tail"), pytest.warns(br.RiskWarning, match="a factor model"):
         fit.forecast(draws=500)
-    fit = br.model("asset-fhs").fit(RETURNS, **DRAWN)
+
+
+@pytest.mark.parametrize("name", ["asset-fhs", "dcc-normal"])
+def test_intervals_over_paths_of_several_assets_warn(name):
+    fit = br.model(name).fit(RETURNS, method="laplace", samples=400)
     assert not fit.forecast().warnings
     with pytest.warns(br.RiskWarning, match="on paths"):
         fit.forecast(horizon=2, draws=500)
