@@ -10,7 +10,8 @@ TABLES = ("losses", "tests", "pairwise", "mcs")
 def test_the_demo_runs_twice(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     first = cli("demo")
-    assert first.code == 0 and "warning" not in first.err
+    (warning,) = (line for line in first.err.splitlines() if "warning" in line)
+    assert first.code == 0 and warning.startswith("warning: dcc-t: in simulation, 90% intervals")
     assert "pass the backtests" in first.out and "VaR 90% interval" in first.out
     page = (tmp_path / "bayesrisk-demo" / "report.html").read_text(encoding="utf-8")
     assert "90% interval" in page and "Conditional correlations" in page

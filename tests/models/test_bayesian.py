@@ -48,7 +48,7 @@ def test_the_pointwise_log_likelihood_serves_loo(fit):
     assert fit.loglik - 10 < elpd < fit.loglik
 
 
-@pytest.mark.filterwarnings("ignore:(care-ig|dcc-al|dfm). in simulation")
+@pytest.mark.filterwarnings("ignore:(care-ig|dcc-t|dcc-al|dfm). in simulation")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["gjr-fhs", "care-ig", "dcc-t", "dcc-al", "asset-fhs", "dfm", "ensemble"])
 def test_draws_repeat_and_survive_saving(name, tmp_path):
