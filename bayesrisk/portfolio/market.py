@@ -11,7 +11,7 @@ from bayesrisk.core.arrays import Floats
 from bayesrisk.portfolio.curves import tenor_text
 
 KINDS = ("price", "volatility", "rates", "currency")
-STALE_DAYS = 7  # a level may be carried forward over a week of holidays, and no longer
+STALE_DAYS = 7  # a level may be carried forward over at most a week of holidays
 _LARGEST_DECIMAL_VOLATILITY = 3.0
 
 
